@@ -95,15 +95,15 @@ def _parser() -> argparse.ArgumentParser:
 def _run(arguments: argparse.Namespace) -> int:
     keys = ("method", "form_only", "seed", "max_calls", "on_nan")
     options = {key: getattr(arguments, key) for key in keys}
-    analysis, page = analyse(load(arguments.file), **options), None
+    problem, report = load(arguments.file), None
+    if arguments.report:
+        from relia.compendium.problem_report import ProblemReport
+
+        report = ProblemReport(arguments.report)
+    analysis = analyse(problem, **options)
     if not arguments.json:
         print(_as_text(analysis), flush=True)
-    if arguments.report:
-        from relia.compendium.problem_report import write_problem_report
-
-        page = write_problem_report(
-            arguments.file, analysis.problem.title, arguments.report, **options
-        )
+    page = report.write(arguments.file, problem.title, **options) if report else None
     if arguments.json:
         print(json.dumps(analysis.as_json() | {"report": page and str(page)}, indent=2))
     elif page:

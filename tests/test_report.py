@@ -15,7 +15,7 @@ from relia.compendium.resources import NOTEBOOKS, ROOT
 def pages(tmp_path_factory):
     out = tmp_path_factory.mktemp("out")
     shutil.copytree(NOTEBOOKS, out / "notebooks")
-    return {path.name: path.read_text("utf-8") for path in write_report(out).parent.iterdir()}
+    return {path.name: path.read_text("utf-8") for path in write_report(out).parent.glob("*.html")}
 
 
 def test_pages_are_self_contained_with_mathematics_and_folded_code(pages):

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import nbformat
 import yaml
@@ -24,8 +24,17 @@ _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 def read_notebook(path: Path) -> NotebookNode:
     try:
         return nbformat.read(path, as_version=4)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, AttributeError, nbformat.ValidationError) as error:
         raise NotebookError(f"{path.name} cannot be read: {error}") from None
+
+
+def as_bytes(notebook: NotebookNode) -> bytes:
+    return f"{nbformat.writes(notebook)}\n".encode()
+
+
+def files_of(notebook: NotebookNode) -> list[str]:
+    """The names of the figures and tables that its last run made."""
+    return list(notebook.metadata.get("files", []))
 
 
 def tagged(notebook: NotebookNode, tag: str) -> list[NotebookNode]:
@@ -58,7 +67,12 @@ def kernel_environment(scratch: Path) -> dict[str, str]:
     return environment
 
 
-def execute(source: Path, parameters: Mapping[str, Any], folder: Path) -> NotebookNode:
+class Run(NamedTuple):
+    notebook: NotebookNode
+    files: dict[str, bytes]  # its figures and tables
+
+
+def execute(source: Path, parameters: Mapping[str, Any], folder: Path) -> Run:
     """Run in the scratch `folder`. Any `parameters` stay visible in the result."""
     notebook = read_notebook(source)
     notebook.metadata.kernelspec = _KERNEL
@@ -75,7 +89,10 @@ def execute(source: Path, parameters: Mapping[str, Any], folder: Path) -> Notebo
     )
     if run.returncode:
         raise NotebookError(f"{source.name}: {_failure(folder / 'executed.ipynb', run.stderr)}")
-    return _normalised(read_notebook(folder / "executed.ipynb"), keep_injected=bool(parameters))
+    notebook = _normalised(read_notebook(folder / "executed.ipynb"), keep_injected=bool(parameters))
+    files = {path.name: path.read_bytes() for path in (folder / FIGURES).glob("[!.]*")}
+    notebook.metadata.files = sorted(files)
+    return Run(notebook, files)
 
 
 def _failure(executed: Path, log: str) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from IPython.display import display
 from matplotlib.figure import Figure
 
+from relia.compendium.folder import Folder
 from relia.compendium.tables import Table, escape
 
 _NO_STAMPS: dict[str, dict[str, Any]] = {
@@ -24,16 +25,13 @@ class Outputs:
     """
 
     def __init__(self, folder: str) -> None:
-        self._folder = Path(folder) if folder else None
-        if self._folder:
-            self._folder.mkdir(parents=True, exist_ok=True)
+        self._folder = Folder(Path(folder)) if folder else None
 
     def figure(self, label: int | str, caption: str, figure: Figure) -> None:
         png = _render(figure, "png")
         if self._folder:
-            stem = self._folder / f"figure_{_padded(label)}"
-            stem.with_suffix(".png").write_bytes(png)
-            stem.with_suffix(".pdf").write_bytes(_render(figure, "pdf"))
+            stem = f"figure_{_padded(label)}"
+            self._folder.write({f"{stem}.png": png, f"{stem}.pdf": _render(figure, "pdf")})
         caption = _numbered("Figure", label, caption)
         size = {"image/png": {"width": round(100 * figure.get_figwidth())}}
         image = {"image/png": base64.b64encode(png).decode(), "text/plain": caption}
@@ -49,7 +47,7 @@ class Outputs:
 
     def save_table(self, label: int | str, table: Table) -> None:
         if self._folder:
-            table.write_csv(self._folder / f"table_{_padded(label)}.csv")
+            self._folder.write({f"table_{_padded(label)}.csv": table.csv()})
 
 
 def _render(figure: Figure, kind: str) -> bytes:

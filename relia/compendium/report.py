@@ -1,6 +1,7 @@
 """The reviewer's report: a scoreboard and a page per notebook, from executed notebooks."""
 
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,10 @@ from nbformat import NotebookNode
 
 from relia.compendium.claims import Judgement
 from relia.compendium.execution import parameters_of, read_notebook, tagged
+from relia.compendium.folder import Folder
 from relia.compendium.pages import notebook_page, render, title_of
 from relia.compendium.published import Paper, all_papers
+from relia.compendium.unlisted import is_our_page
 from relia.model.errors import ProblemError
 
 
@@ -23,8 +26,17 @@ def judgements(notebook: NotebookNode) -> list[tuple[str, Judgement]]:
     ]
 
 
+def report_folder(out: Path, new_notebooks: Iterable[str] = ()) -> Folder:
+    """out/report, unless a page would take the place of a file that is not ours."""
+    names = [*(path.stem for path in (out / "notebooks").glob("*.ipynb")), *new_notebooks]
+    folder = Folder(out / "report", is_our_page)
+    folder.check(f"{name}.html" for name in dict.fromkeys(["index", *names]))
+    return folder
+
+
 def write_report(out: Path) -> Path:
     """From out/notebooks to out/report. Returns the index."""
+    folder = report_folder(out)
     notebooks = {p.stem: read_notebook(p) for p in sorted((out / "notebooks").glob("*.ipynb"))}
     if not notebooks:
         raise ProblemError(f"{out / 'notebooks'} holds no notebooks; run `relia reproduce` first")
@@ -42,10 +54,8 @@ def write_report(out: Path) -> Path:
         runs={name: _provenance(notebook) for name, notebook in notebooks.items()},
         altered=any(tagged(notebook, "injected-parameters") for notebook in notebooks.values()),
     )
-    (out / "report").mkdir(exist_ok=True)
-    for name, text in pages.items():
-        (out / "report" / name).write_text(text, "utf-8", newline="\n")
-    return out / "report" / "index.html"
+    folder.write({name: text.encode() for name, text in pages.items()})
+    return folder.path / "index.html"
 
 
 def _scores(paper: Paper, notebook: NotebookNode) -> dict[str, Any]:

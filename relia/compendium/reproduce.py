@@ -4,22 +4,28 @@ import hashlib
 import os
 import re
 import shlex
-import shutil
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
-import nbformat
-from nbformat import NotebookNode
-
 from relia.compendium.claims import tally
 from relia.compendium.errata import refresh_docs
-from relia.compendium.execution import FIGURES, execute, parameters_of, read_notebook
-from relia.compendium.report import judgements, write_report
+from relia.compendium.execution import (
+    FIGURES,
+    Run,
+    as_bytes,
+    execute,
+    files_of,
+    parameters_of,
+    read_notebook,
+)
+from relia.compendium.folder import Folder, replace_file
+from relia.compendium.report import judgements, report_folder, write_report
 from relia.compendium.resources import NOTEBOOKS, ROOT
+from relia.compendium.unlisted import is_our_notebook, shown_in
 from relia.model.errors import ProblemError, unknown
 
 
@@ -32,44 +38,66 @@ def reproduce(out: Path, paper: str | None = None, assignments: Sequence[str] = 
         sources = {paper: sources[paper]}
     given = _split(assignments)
     parameters = _parameters(sources, given)
-    if given:
-        out = out / "runs" / _run_name(paper, given)
-    out.mkdir(parents=True, exist_ok=True)
+    destination = _Destination(out, paper, given, sources)
+    destination.check({name: files_of(read_notebook(path)) for name, path in sources.items()})
     with tempfile.TemporaryDirectory() as scratch:
-        executed = _execute_all(sources, parameters, Path(scratch))
-        for name, notebook in executed.items():
-            figures = Path(given["output"]) / name if given.get("output") else out / FIGURES / name
-            publish(notebook, Path(scratch, name), out / "notebooks" / f"{name}.ipynb", figures)
-    if out.resolve() == ROOT:
+        runs = _execute_all(sources, parameters, Path(scratch))
+    destination.publish(runs)
+    if destination.out.resolve() == ROOT:
         refresh_docs(ROOT)
-    print(f"Report: {write_report(out)}\n")
-    for name, notebook in executed.items():
-        if judged := [judgement for _, judgement in judgements(notebook)]:
+    print(f"Report: {write_report(destination.out)}\n")
+    for name, run in runs.items():
+        if judged := [judgement for _, judgement in judgements(run.notebook)]:
             print(f"{name}: {tally(judged)}")
 
 
-def publish(notebook: NotebookNode, scratch: Path, path: Path, figures: Path) -> None:
-    """Move a finished run into place, and drop the figures and tables that it no longer makes."""
-    made = sorted((scratch / FIGURES).glob("*"))
-    for stale in [*figures.glob("figure_*.p[nd][gf]"), *figures.glob("table_*.csv")]:
-        if not (scratch / FIGURES / stale.name).exists():
-            stale.unlink()
-    nbformat.write(notebook, scratch / "final.ipynb")
-    for source, target in [(scratch / "final.ipynb", path), *((f, figures / f.name) for f in made)]:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        # A rename within the folder is atomic, so no file is ever half written.
-        Path(shutil.copyfile(source, target.with_name(f".{target.name}.new"))).replace(target)
+class _Destination:
+    """The folders that a reproduction writes to."""
+
+    def __init__(
+        self, out: Path, paper: str | None, given: dict[str, str], sources: dict[str, Path]
+    ) -> None:
+        self.out = out / "runs" / _run_name(paper, given) if given else out
+        self._notebooks = Folder(self.out / "notebooks", is_our_notebook)
+        # In a checkout each notebook replaces its own source, unless that is edited meanwhile.
+        in_place = self._notebooks.path.resolve() == NOTEBOOKS.resolve()
+        self._sources = {path: path.read_bytes() for path in sources.values() if in_place}
+        figures = Path(given.get("output") or self.out / FIGURES)
+        earlier = "runs/*/notebooks" if given else "notebooks"  # runs may share an `output`
+        self._figures = {
+            name: Folder(figures / name, shown_in(out.glob(f"{earlier}/{name}.ipynb")))
+            for name in sources
+        }
+
+    def check(self, files: Mapping[str, Iterable[str]]) -> None:
+        """`files` names the figures and tables of each notebook."""
+        if edited := [path for path, data in self._sources.items() if path.read_bytes() != data]:
+            raise ProblemError(f"{edited[0]} was edited during the run, so nothing was written")
+        if not self._sources:
+            self._notebooks.check(f"{name}.ipynb" for name in files)
+        for name in files:
+            self._figures[name].check(files[name])
+        report_folder(self.out, files)
+
+    def publish(self, runs: Mapping[str, Run]) -> None:
+        self.check({name: run.files for name, run in runs.items()})
+        for name, run in runs.items():
+            self._figures[name].write(run.files, drop_others=True)
+            if self._sources:
+                replace_file(NOTEBOOKS / f"{name}.ipynb", as_bytes(run.notebook))
+            else:
+                self._notebooks.write({f"{name}.ipynb": as_bytes(run.notebook)})
 
 
 def _execute_all(
     sources: dict[str, Path], parameters: dict[str, dict[str, Any]], scratch: Path
-) -> dict[str, NotebookNode]:
-    def run(name: str) -> NotebookNode:
+) -> dict[str, Run]:
+    def run(name: str) -> Run:
         started = time.monotonic()
         (scratch / name).mkdir()
-        notebook = execute(sources[name], parameters[name], scratch / name)
+        finished = execute(sources[name], parameters[name], scratch / name)
         print(f"  done  {name} ({time.monotonic() - started:.0f} s)", flush=True)
-        return notebook
+        return finished
 
     print(f"Running {len(sources)} notebook(s): {', '.join(sources)}", flush=True)
     with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:

@@ -2,10 +2,10 @@
 
 import csv
 import html
+import io
 import math
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 MISSING = "–"
@@ -60,13 +60,13 @@ class Table:
             "| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines
         )
 
-    def write_csv(self, path: Path) -> None:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            lines = [map(_inert, row) for row in (self.header, *self.rows)]
-            csv.writer(file, lineterminator="\n").writerows(lines)
+    def csv(self) -> bytes:
+        text, lines = io.StringIO(), [map(inert, row) for row in (self.header, *self.rows)]
+        csv.writer(text, lineterminator="\n").writerows(lines)
+        return text.getvalue().encode()
 
 
-def _inert(cell: str) -> str:
+def inert(cell: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
     is_number = re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?%?", cell)
     return f"'{cell}" if cell.lstrip().startswith(tuple("=+-@")) and not is_number else cell
