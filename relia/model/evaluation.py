@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from relia.model.cache import Cache
 from relia.model.errors import ModelError, ProblemError, describe_point, shorten
 from relia.model.formula import Formula
 from relia.model.problem import Problem, check_problem
 from relia.model.records import Array
+from relia.model.spot_check import first_difference
 
 DIFFERENCE_STEP = 1e-6
 _MOST_TASKS = 128  # per batch, so that cheap models do not drown in scheduling
@@ -33,6 +35,7 @@ class Evaluator:
         check_problem(problem)
         self.problem, self.max_calls, self.calls = problem, max_calls, 0
         self._progress = progress
+        self._cache_is_checked = problem.cache is None or problem.cache.trusted
         self._model = _Model(
             problem.limit_state, problem.names, problem.constants, problem.vectorized
         )
@@ -84,6 +87,8 @@ class Evaluator:
         cache = self.problem.cache
         if len(x) and not (cache or self._progress) and self.problem.executor is None:
             return self._model(x)
+        if cache and not self._cache_is_checked:
+            self._check(cache)
         values = np.empty(len(x))
         known = cache.read(x) if cache else {}
         values[list(known)] = list(known.values())
@@ -94,6 +99,23 @@ class Evaluator:
             if self._progress:
                 self._progress(len(rows))
         return values
+
+    def _check(self, cache: Cache) -> None:
+        """Before any value is read or stored, since the model can change between analyses."""
+
+        def afresh(x: Array) -> Array:
+            values = np.empty(len(x))
+            for rows, found in self._evaluate(x, list(range(len(x)))):
+                values[rows] = found
+            return values
+
+        points, stored = cache.samples()
+        if difference := first_difference(afresh, points, stored):
+            row, now = difference
+            where = describe_point(self.problem.by_name(points[row]))
+            evidence = f"At {where} it holds g = {stored[row]:.12g}, but g is now {now:.12g}. "
+            raise cache.refusal(["limit state"], evidence)
+        self._cache_is_checked = True
 
     def _evaluate(self, x: Array, rows: list[int]) -> Iterator[tuple[list[int], Array]]:
         """The given rows of x in tasks, each yielded as soon as it ends."""

@@ -1,6 +1,7 @@
 """What makes two problems the same to a cache.
 
 Caches store these descriptions, so a change here, or to a distribution's repr, needs a migration.
+That of a callable can never be complete, so do not extend it: spot_check.py tests behaviour.
 """
 
 import ast
@@ -9,28 +10,31 @@ import functools
 import hashlib
 import inspect
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from numbers import Real
 from types import CodeType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from relia.model.formula import Formula
-
-if TYPE_CHECKING:
-    from relia.model.problem import Problem
+from relia.model.records import Array
 
 
-def fingerprint(problem: "Problem", model_id: str | None) -> dict[str, str]:
-    pairs = np.argwhere(np.triu(problem.correlation, 1)).tolist()
-    model = "\n".join(_describe(problem.limit_state, set())) if model_id is None else ""
+def fingerprint(
+    variables: Mapping[str, Any], correlation: Array, transform: str, model: Any, model_id: str
+) -> dict[str, str]:
+    pairs = np.argwhere(np.triu(correlation, 1)).tolist()
     return {
-        "variables": repr(problem.variables),
-        "correlation": repr([(i, j, float(problem.correlation[i, j])) for i, j in pairs]),
-        "transform": problem.transform,
-        "limit state": model_id or hashlib.sha256(model.encode()).hexdigest()[:16],
+        "variables": repr(variables),
+        "correlation": repr([(i, j, float(correlation[i, j])) for i, j in pairs]),
+        "transform": transform,
+        "limit state": model_id or digest("\n".join(_describe(model, set()))),
     }
+
+
+def digest(description: str) -> str:
+    return hashlib.sha256(description.encode()).hexdigest()[:16]
 
 
 def _describe(model: Any, seen: set[int]) -> Iterator[str]:

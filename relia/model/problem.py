@@ -34,7 +34,7 @@ class Problem:
     gradient: a callable like `limit_state` that gives ∂g/∂x at one point, by name or in order.
     executor: a `concurrent.futures` executor that does every evaluation.
     cache: an SQLite file that keeps every evaluation.
-    model_id: names the limit state to the cache, in place of a fingerprint of its code.
+    model_id: names the limit state to the cache, which then takes it on trust.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class Problem:
         title: str = "",
         executor: Executor | None = None,
         cache: str | os.PathLike[str] | None = None,
-        model_id: str | None = None,
+        model_id: str | float | None = None,
     ) -> None:
         self.variables = _checked_variables(variables)
         self.random = {n: v for n, v in self.variables.items() if isinstance(v, Distribution)}
@@ -70,7 +70,11 @@ class Problem:
         self.vectorized = vectorized or isinstance(limit_state, Formula)
         self.title = title
         self.executor = _checked_executor(executor)
-        self.cache = None if cache is None else Cache(cache, fingerprint(self, model_id))
+        self.cache = None
+        if cache is not None:
+            label, g = _checked_model_id(model_id), self.limit_state
+            identity = fingerprint(self.variables, self.correlation, transform, g, label)
+            self.cache = Cache(cache, identity, trusted=bool(label) or isinstance(g, Formula))
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some arguments changed, and without this problem's cache."""
@@ -168,6 +172,12 @@ def _checked_callable(label: str, function: Any, names: Mapping[str, Any]) -> Ca
     except ValueError:
         pass  # a compiled function need not have a signature
     return function
+
+
+def _checked_model_id(model_id: object) -> str:
+    if not isinstance(model_id, str | Real | None):
+        raise ProblemError(f"model_id must be text or a number, not {shorten(model_id)}")
+    return "" if model_id is None else str(model_id)
 
 
 def _checked_executor(executor: Any) -> Executor | None:

@@ -1,0 +1,104 @@
+import threading
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import pytest
+from distributed import Client, LocalCluster
+
+import relia
+from tests.helpers import margin
+
+R, S = relia.Lognormal(300, 30), relia.Gumbel(10, 2)
+
+
+def model(R, S, k=1.2):
+    return R - k * S * S
+
+
+def fragile(R, S):
+    if S > 13:
+        raise ArithmeticError("no equilibrium")
+    return R - S * S
+
+
+@pytest.fixture(scope="module", params=["processes", "dask"])
+def executor(request):
+    if request.param == "processes":
+        with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+            yield pool
+    else:
+        options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+        options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+        with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+            yield client.get_executor()
+
+
+def analyses(problem):
+    return [relia.form(problem), relia.monte_carlo(problem, 3000), relia.sorm(problem)]
+
+
+@pytest.mark.parametrize("limit_state", [model, "R - 1.2*S^2"])
+def test_an_executor_changes_no_result(executor, limit_state):
+    serial = margin(R, S, limit_state)
+    assert analyses(serial.replace(executor=executor)) == analyses(serial)
+
+
+def test_an_error_on_a_worker_reports_the_same_point(executor):
+    points = []
+    for options in ({}, {"executor": executor}):
+        with pytest.raises(relia.ModelError, match="no equilibrium at R=") as caught:
+            relia.monte_carlo(margin(R, S, fragile, **options), 200)
+        points.append(caught.value.point)
+    assert points[0] == points[1]
+
+
+class FirstTaskLast(Executor):
+    """Like a cluster, it finishes out of order, and lets any unfinished task be cancelled."""
+
+    delay = 0.3
+
+    def submit(self, function, *arguments):
+        future = Future()
+
+        def run():
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(function(*arguments))
+                except relia.ModelError as error:
+                    future.set_exception(error)
+
+        threading.Timer(self.delay, run).start()
+        self.delay = 0
+        return future
+
+
+def test_the_earliest_failing_point_is_reported_whichever_fails_first():
+    points = []
+    for options in ({}, {"executor": FirstTaskLast()}):
+        with pytest.raises(relia.ModelError) as caught:
+            relia.monte_carlo(margin(R, S, lambda R, S: 1 / 0, **options), 5)
+        points.append(caught.value.point)
+    assert points[0] == points[1]
+
+
+def test_a_stencil_is_evaluated_at_once():
+    together, count = threading.Barrier(2, timeout=30), []
+
+    def limit_state(R, S):
+        count.append(1)
+        if len(count) in (2, 3):  # the first gradient; alone, either would wait in vain
+            together.wait()
+        return model(R, S)
+
+    with ThreadPoolExecutor(2) as pool:
+        assert relia.form(margin(R, S, limit_state, executor=pool)).converged
+        problem = margin(R, S, model, executor=pool)
+        assert relia.failure_probability(problem) == relia.failure_probability(margin(R, S, model))
+
+
+def test_a_model_that_cannot_be_sent_to_a_process():
+    with (
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+        pytest.raises(relia.ProblemError, match="top level"),
+    ):
+        relia.form(margin(R, S, lambda R, S: R - S, executor=pool))
