@@ -1,9 +1,12 @@
+import os
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster
 
 import relia
 from tests.helpers import margin
@@ -102,3 +105,36 @@ def test_a_model_that_cannot_be_sent_to_a_process():
         pytest.raises(relia.ProblemError, match="top level"),
     ):
         relia.form(margin(R, S, lambda R, S: R - S, executor=pool))
+
+
+def from_file(R, S, path):
+    return R - float(path.read_text()) * S
+
+
+def test_a_mended_input_is_read_again(executor, tmp_path):
+    limit_state = partial(from_file, path=tmp_path / "k.txt")
+    problem = margin(R, S, limit_state, executor=executor)
+    with pytest.raises(relia.ModelError, match="FileNotFoundError") as kept:  # holds the futures
+        relia.form(problem)
+    for k in ("12", "16"):
+        (tmp_path / "k.txt").write_text(k)
+        assert relia.form(problem) == relia.form(margin(R, S, limit_state)), kept
+
+
+def crash(R, S):
+    os._exit(1)
+
+
+class Killed(Executor):
+    def submit(self, *_):
+        future = Future()
+        future.set_exception(KilledWorker("task", SimpleNamespace(address="a worker"), 3))
+        return future
+
+
+def test_a_dead_worker_is_called_one():
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        for executor in (pool, pool, Killed()):  # the second time, the pool refuses the task
+            with pytest.raises(relia.ProblemError, match="A worker died") as caught:
+                relia.form(margin(R, S, crash, executor=executor))
+            assert "top level" not in str(caught.value)

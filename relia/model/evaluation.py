@@ -1,8 +1,10 @@
 """The one place where a limit state is evaluated: counted, cached, and serial or by an executor."""
 
 import math
+import re
+import uuid
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import as_completed
+from concurrent.futures import BrokenExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any
 
@@ -127,7 +129,10 @@ class Evaluator:
         if executor is None:
             yield from ((task, self._model(x[task])) for task in tasks)
             return
-        futures = {executor.submit(self._model, x[task]): task for task in tasks}
+        try:
+            futures = {executor.submit(_run, self._model, x[t], uuid.uuid4().hex): t for t in tasks}
+        except BrokenExecutor as broken:
+            raise _executor_failure(broken) from broken
         failed_row = -1
         try:
             for future in as_completed(futures):
@@ -143,10 +148,24 @@ class Evaluator:
         for error in filter(None, (future.exception() for future in running)):
             if isinstance(error, ModelError) or not isinstance(error, Exception):
                 raise error
-            raise ProblemError(
-                f"the executor could not evaluate the limit state ({error!r}); a process pool "
-                "needs a function defined at the top level of a module"
-            ) from error
+            raise _executor_failure(error) from error
+
+
+def _run(model: "_Model", x: Array, _unique: str) -> Array:
+    """dask takes tasks with equal arguments for one, and would replay its old value or error."""
+    return model(x)
+
+
+def _executor_failure(error: Exception) -> ProblemError:
+    advice = ""
+    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+        advice = (
+            ". A worker died: the model crashed or ran out of memory, or the worker could not "
+            "import it. The worker's own output may say which"
+        )
+    elif re.search("pickl|serializ", repr(error), re.IGNORECASE):
+        advice = "; a process pool needs a function defined at the top level of a module"
+    return ProblemError(f"the executor could not evaluate the limit state ({error!r}){advice}")
 
 
 @dataclass(frozen=True)
