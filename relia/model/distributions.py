@@ -4,7 +4,11 @@ No map goes through ppf(cdf(z)), which loses the upper tail beyond z = 8. Each u
 tail that z is in, and keeps its accuracy to |z| = 30.
 """
 
+import contextlib
+import copy
 import math
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +18,13 @@ from relia.model.errors import ProblemError, finite, positive
 from relia.model.records import Array
 
 MAX_SKEWNESS = 2 * math.sqrt(2)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For SciPy's moments and far quantiles, which warn freely. Their values are checked."""
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        yield
 
 
 class Distribution:
@@ -238,23 +249,30 @@ class Moments(Distribution):
 class ScipyLaw(Distribution):
     """A frozen continuous `scipy.stats` law. Its moments may be infinite or NaN."""
 
-    def __init__(self, law: Any, shift: float = 0.0, stretch: float = 1.0) -> None:
+    @quietly()
+    def __init__(self, law: Any) -> None:
         if np.ndim(law.median()) or not np.isfinite(law.median()):
             raise ProblemError(f"scipy.stats.{law.dist.name} needs valid, scalar parameters")
-        self._law, self._shift, self._stretch = law, shift, stretch
-        self.mean, self.std = shift + stretch * float(law.mean()), stretch * float(law.std())
+        self._law, self._shift, self._stretch = law, 0.0, 1.0
+        self.mean, self.std = float(law.mean()), float(law.std())
 
     @property
     def skewness(self) -> float:
-        return float(self._law.stats("s"))
+        with quietly():
+            return float(self._law.stats("s"))
 
     def from_normal(self, z: Array) -> Array:
         return self._shift + self._stretch * _by_tail(z, self._law.ppf, self._law.isf)
 
     def with_moments(self, mean: float, std: float) -> "ScipyLaw":
         """The same shape, moved and stretched."""
-        stretch = std / float(self._law.std())
-        return ScipyLaw(self._law, mean - stretch * float(self._law.mean()), stretch)
+        moved, ratio = copy.copy(self), std / self.std
+        moved.mean, moved.std = mean, std
+        moved._shift, moved._stretch = (
+            mean + ratio * (self._shift - self.mean),
+            ratio * self._stretch,
+        )
+        return moved
 
     def __repr__(self) -> str:
         arguments = [f"{float(value)!r}" for value in self._law.args]

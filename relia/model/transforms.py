@@ -11,15 +11,15 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy import optimize, special
+from scipy import optimize
 from scipy.linalg import lapack
 
 from relia.model.distributions import Distribution, Moments, Normal
 from relia.model.errors import ProblemError, unknown
+from relia.model.hermite import hermite_series
 from relia.model.records import Array
 
 KINDS = ("nataf", "third-moment")
-_NODES = 128
 
 
 class Transform:
@@ -85,7 +85,7 @@ def _three_moments(name: str, law: Distribution) -> Moments:
 
 
 def _normal_correlation(names: list[str], laws: list[Distribution], correlation: Array) -> Array:
-    series = functools.cache(lambda i: _hermite_series(names[i], laws[i]))
+    series = functools.cache(lambda i: hermite_series(names[i], laws[i]))
     normal = np.eye(len(names))
     for i, j in np.argwhere(np.triu(correlation, 1)):
         first, second, rho = laws[i], laws[j], float(correlation[i, j])
@@ -129,27 +129,6 @@ def _attaining_bracket(coefficients: Array, rho: float) -> tuple[float, float]:
     return grid[low], grid[high]
 
 
-def _hermite_series(name: str, law: Distribution) -> Array:
-    """The coefficients of the standardised x(z) in orthonormal Hermite polynomials."""
-    if not math.isfinite(law.std):
-        raise ProblemError(f"{name} has no finite variance, so no Pearson correlation")
-    nodes, weighted_basis = _hermite_rule()
-    with np.errstate(all="ignore"):
-        standardised = (law.from_normal(nodes) - law.mean) / law.std
-    # Some SciPy laws give up in the far tails, where the weights are negligible.
-    series = weighted_basis @ np.where(np.isfinite(standardised), standardised, 0.0)
-    series[0] = 0.0
-    return series
-
-
-@functools.cache
-def _hermite_rule() -> tuple[Array, Array]:
-    nodes, weights = special.roots_hermitenorm(_NODES)
-    orders = np.arange(_NODES)[:, None]
-    basis = special.eval_hermitenorm(orders, nodes) / np.sqrt(special.factorial(orders))
-    return nodes, basis * weights / weights.sum()
-
-
 def _cholesky(names: list[str], laws: list[Distribution], normal: Array) -> Array:
     factor, failed_at = lapack.dpotrf(normal, lower=True)
     if not failed_at:
@@ -166,7 +145,7 @@ def _cholesky(names: list[str], laws: list[Distribution], normal: Array) -> Arra
         raise ProblemError(f"correlation of {names[j]} with {partners}: {message}; weaken them")
     i = np.flatnonzero(slack > 0)[-1]
     bounds = centres[i] + np.array([-1, 1]) * math.sqrt(slack[i] / precision[i, i])
-    series = _hermite_series(names[i], laws[i]) * _hermite_series(names[j], laws[j])
+    series = hermite_series(names[i], laws[i]) * hermite_series(names[j], laws[j])
     reach = polynomial.polyval(np.linspace(bounds[0], bounds[1], 101), series)
     raise ProblemError(
         f"correlation of {names[i]} and {names[j]}: {message}; given the other correlations, "
