@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import metadata
 from multiprocessing import get_context
 
-from benchmarks import design_points, monte_carlo, probabilities
+from benchmarks import design_points, limits, monte_carlo, probabilities
 from relia.compendium.comparison_plots import performance_profile
 from relia.compendium.errata import with_block
 from relia.compendium.resources import ROOT
@@ -34,6 +34,7 @@ def main() -> None:
     figure = performance_profile(runs)
     figure.savefig(PAGE.with_name("benchmark_profile.png"), dpi=120, metadata={"Software": None})
     write("scaling", design_points.scaling().markdown())
+    write("limits", limits.costs().markdown())
     write("monte-carlo", monte_carlo.speed().markdown())
 
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:

@@ -115,15 +115,17 @@ def test_importance_does_not_depend_on_the_order_of_correlated_variables():
         assert importance["idle"] == importance["k"] == 0
 
 
-def test_sensitivities_against_solving_again():
+@pytest.mark.parametrize("transform", ["nataf", "third-moment"])
+@pytest.mark.parametrize("limit_state", ["R - S*T", "S*T - R"])
+def test_sensitivities_against_solving_again(transform, limit_state):
     laws = {"R": relia.Weibull(300, 30), "S": relia.Gumbel(100, 30), "T": relia.Lognormal(1, 0.1)}
-    problem = relia.Problem(laws, "R - S*T", {("R", "S"): 0.3})
-    for name, found in sensitivities(problem, relia.form(problem, "trsqp")).items():
+    problem = relia.Problem(laws, limit_state, {("R", "S"): 0.3, ("R", "T"): -0.5}, transform)
+    for name, found in sensitivities(problem, relia.form(problem, tol=1e-9)).items():
         law, step = laws[name], 1e-3 * laws[name].std
         for slope, (a, b) in zip(found, step * np.eye(2), strict=True):
             moved = [type(law)(law.mean + s * a, law.std + s * b) for s in (1, -1)]
             up, down = (
-                relia.form(problem.replace(variables=laws | {name: m}), "trsqp") for m in moved
+                relia.form(problem.replace(variables=laws | {name: m}), tol=1e-9) for m in moved
             )
             assert slope == pytest.approx((up.beta - down.beta) / (2 * step), rel=1e-3)
 

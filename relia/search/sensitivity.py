@@ -7,7 +7,6 @@ import numpy as np
 
 from relia.model.errors import ProblemError
 from relia.model.problem import Problem
-from relia.model.transforms import Transform
 from relia.search.result import FormResult
 
 _STEP = 1e-4  # in standard deviations
@@ -16,35 +15,36 @@ _STEP = 1e-4  # in standard deviations
 def sensitivities(problem: Problem, design: FormResult) -> dict[str, tuple[float, float]]:
     """(∂β/∂mean, ∂β/∂std) by name, with the other moment and the Pearson correlations fixed.
 
-    A change of a parameter moves x at the fixed point u*. The surface stays where it is in x, so in
-    u it moves back by J⁻¹ dx, and β changes by the part of that along α.
+    The surface stays where it is in x, and β² = zᵀR⁻¹z at x*. A change of variable i's law moves
+    z_i by −dx_i/(∂x_i/∂z_i), and row i of the normals' correlation R. With γ = L⁻ᵀα,
+
+        dβ = γ_i (dz_i − β Σ_j γ_j dR_ij).
     """
-    mapping, u = problem.mapping, design.u
-    with np.errstate(all="ignore"):
-        per_x = np.linalg.solve(mapping.cholesky.T, design.alpha) / mapping.linearised(u)[1]
-    per_x[[design.importance[name] == 0 for name in problem.names]] = 0.0
+    mapping = problem.mapping
+    z, slopes = mapping.cholesky @ design.u, mapping.linearised(design.u)[1]
+    gamma = np.linalg.solve(mapping.cholesky.T, design.alpha)
+    gamma[[design.importance[name] == 0 for name in problem.names]] = 0.0
 
-    def shift(index: int, name: str, mean: float, std: float) -> float:
-        """α·J⁻¹x at u*, up to a constant, if one variable had these moments."""
-        law = problem.random[name].with_moments(mean, std)
-        if np.count_nonzero(problem.correlation[index]) == 1:  # no other variable is affected
-            alone = Transform({name: law}, np.eye(1), problem.transform)
-            return float(per_x[index] * alone.to_physical(u[[index]])[0])
-        joint = Transform(problem.random | {name: law}, problem.correlation, problem.transform)
-        return float(per_x @ (joint.to_physical(u) - mapping.to_physical(u)))
+    def rise(i: int, name: str, mean: float, std: float) -> float:
+        """β to first order, up to a constant, if one variable had these moments."""
+        marginal = mapping.marginal(name, problem.random[name].with_moments(mean, std))
+        by_correlation = design.beta * gamma @ mapping.correlation_change(i, marginal)
+        with np.errstate(all="ignore"):
+            by_value = marginal.from_normal(z[[i]])[0] / slopes[i]
+        return float(-gamma[i] * (by_value + by_correlation)) if gamma[i] else 0.0
 
-    def of(index: int, name: str) -> tuple[float, float]:
+    def of(i: int, name: str) -> tuple[float, float]:
         mean, std = problem.random[name].mean, problem.random[name].std
         return (
-            _fall(lambda change: shift(index, name, mean + change, std), _STEP * std),
-            _fall(lambda change: shift(index, name, mean, std + change), _STEP * std),
+            _slope(lambda change: rise(i, name, mean + change, std), _STEP * std),
+            _slope(lambda change: rise(i, name, mean, std + change), _STEP * std),
         )
 
-    return {name: of(index, name) for index, name in enumerate(problem.names)}
+    return {name: of(i, name) for i, name in enumerate(problem.names)}
 
 
-def _fall(function: Callable[[float], float], step: float) -> float:
+def _slope(function: Callable[[float], float], step: float) -> float:
     try:
-        return (function(-step) - function(step)) / (2 * step)
+        return (function(step) - function(-step)) / (2 * step)
     except ProblemError:  # the law has no such moments, or they are at the edge of what it allows
         return math.nan
