@@ -1,5 +1,6 @@
 import contextlib
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import relia
+from relia.model.expressions import Expression
 from relia.model.formula import Formula
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
@@ -113,3 +115,12 @@ pieces = st.sampled_from([*"x1(),.^*-+<=e² ", "min", "where", "sqrt", "1e999"])
 def test_any_text_gives_a_number_or_a_clear_error(text):
     with contextlib.suppress(relia.ProblemError):
         assert isinstance(value(text, x=0.5), float)
+
+
+def test_a_long_minimum_holds_few_arrays_at_once():
+    expression = Expression(f"min({','.join(f'{i}-x' for i in range(2000, 0, -1))})", {"x": "x"})
+    x = np.arange(1000.0)
+    tracemalloc.start()
+    found, peak = expression({"x": x}), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(found, 1 - x) and peak < 10 * x.nbytes

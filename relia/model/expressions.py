@@ -26,14 +26,6 @@ MAX_LENGTH = 100_000
 MAX_NESTING = 100
 
 
-def _minimum(*values: Any) -> Any:
-    return functools.reduce(np.minimum, values)
-
-
-def _maximum(*values: Any) -> Any:
-    return functools.reduce(np.maximum, values)
-
-
 def _where(compare: Callable[..., Any], left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     # An undefined condition must not pick a branch in silence.
     chosen = np.where(compare(left, right), then, otherwise)
@@ -41,7 +33,7 @@ def _where(compare: Callable[..., Any], left: Any, right: Any, then: Any, otherw
 
 
 _UNARY = "sqrt cbrt exp expm1 log log10 log2 log1p abs sign floor ceil sin cos tan sinh cosh tanh"
-# Name: (function, number of arguments), where None is two or more.
+# Name: (function, number of arguments), where None is two or more, taken in pairs.
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     **{name: (getattr(np, name), 1) for name in _UNARY.split()},
     **{f"{a}{f}": (getattr(np, f"arc{f}"), 1) for f in ("sin", "cos", "tan") for a in ("a", "arc")},
@@ -51,8 +43,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     "atan2": (np.arctan2, 2),
     "hypot": (np.hypot, 2),
     "pow": (np.power, 2),
-    "min": (_minimum, None),
-    "max": (_maximum, None),
+    "min": (np.minimum, None),
+    "max": (np.maximum, None),
 }
 _SUMS = {"+": operator.add, "-": operator.sub}
 _PRODUCTS = {"*": operator.mul, "/": operator.truediv}
@@ -201,6 +193,9 @@ class _Parser:
             function, arity = FUNCTIONS[name.lower()]
         while self.next.text == ",":
             self.take()
+            if arity is None and operands == 2:  # so that the stack never holds them all
+                self.apply(function, 2)
+                operands = 1
             self.sum(depth)
             operands, arguments = operands + 1, arguments + 1
         self.expect(")")
