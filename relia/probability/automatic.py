@@ -77,7 +77,7 @@ def failure_probability(
         remarks.append("Exploration was cut short, so a failure region may be missing.")
     remarks.append(_form_remark(form, estimate.pf))
     return FailureProbability(
-        **vars(replace(estimate, message=" ".join(remarks))),
+        **vars(sampler.qualified(replace(estimate, message=" ".join(remarks)), designs)),
         target_reached=reached,
         form=form,
         design_points=designs,

@@ -48,7 +48,7 @@ def importance_sampling(
     message = f"{samples:,} samples around {len(designs)} design point(s)."
     if 2 * spread**2 <= 1:
         message += " With so small a spread the interval is likely too narrow, and Pf too low."
-    return from_mean(
+    estimate = from_mean(
         "importance-sampling",
         total.mean,
         total.std_error,
@@ -57,3 +57,4 @@ def importance_sampling(
         degrees=total.degrees,
         complement=complement,
     )
+    return sampler.qualified(estimate, designs)

@@ -64,7 +64,7 @@ def probability_expectation(
             return _random_lines(method, family, lines)
         grids = (hermite_grid(count, sampler.dimension) for count in (nodes, nodes - 1, nodes - 2))
         mean, *coarser = (float(weights @ family.masses(points)) for points, weights in grids)
-        return from_mean(
+        estimate = from_mean(
             method,
             mean,
             max(abs(mean - other) for other in coarser) + family.root_error * mean,
@@ -73,6 +73,7 @@ def probability_expectation(
             degrees=2,
             complement=family.complement,
         )
+    return sampler.qualified(estimate, [family.design])
 
 
 def hermite_grid(nodes: int, dimension: int) -> tuple[Array, Array]:
@@ -86,7 +87,7 @@ def _random_lines(method: str, family: "_Lines", lines: int) -> Estimate:
     sampler, total = family.sampler, RunningMean()
     for size in sampler.blocks(lines, len(family.stations)):
         total.add(family.masses(sampler.normal(size)))
-    return from_mean(
+    estimate = from_mean(
         method,
         total.mean,
         total.std_error + family.root_error * total.mean,
@@ -95,6 +96,7 @@ def _random_lines(method: str, family: "_Lines", lines: int) -> Estimate:
         degrees=total.degrees,
         complement=family.complement,
     )
+    return sampler.qualified(estimate, [family.design])
 
 
 class _Lines:
@@ -102,7 +104,7 @@ class _Lines:
 
     def __init__(self, sampler: Sampler, design: FormResult | None, spacing: float) -> None:
         spacing = positive("spacing", spacing)
-        design = given_or_found(sampler.evaluator, design)
+        self.design = design = given_or_found(sampler.evaluator, design)
         self.sampler, self.complement = sampler, design.beta < 0
         self.alpha = design.alpha if design.alpha.any() else np.eye(sampler.dimension)[0]
         # Beyond this reach lies under 1e-5 of the design point's own tail.

@@ -17,7 +17,8 @@ def monte_carlo(
     """
     samples = whole("samples", samples)
     with Sampler(problem, seed, on_nan, expected_calls=samples) as sampler:
-        return from_count("monte-carlo", count_failures(sampler, samples), samples, sampler.calls)
+        failures = count_failures(sampler, samples)
+    return sampler.qualified(from_count("monte-carlo", failures, samples, sampler.calls))
 
 
 def count_failures(sampler: Sampler, samples: int) -> int:

@@ -2,7 +2,9 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +12,15 @@ from tqdm import tqdm
 
 from relia.model.errors import ModelError, ProblemError, describe_point, unknown, whole
 from relia.model.evaluation import Evaluator
+from relia.model.folds import fold_warning, folded, past_fold
 from relia.model.problem import Problem
 from relia.model.records import Array
+from relia.probability.estimate import Estimate
+from relia.search.result import FormResult
 
 _NAN_RULES = {"error": math.nan, "fail": -math.inf, "safe": math.inf}
 _BLOCK_NUMBERS = 2**17  # a block and its intermediates stay in the processor's cache
+_FOLDED_SHARE = 0.2  # of the failing samples; an idle exponential variable has 0.12 by chance
 _BAR_DELAY = 1.0  # seconds
 
 
@@ -40,6 +46,8 @@ class Sampler:
         progress = None if self._bar is None else self._bar.update
         self.evaluator = Evaluator(problem, max_calls, progress)
         self.problem, self.dimension = problem, problem.dimension
+        self._failures, self._past_fold = 0, Counter[str]()
+        self._folds = bool(past_fold(problem, np.zeros(problem.dimension)))
 
     def __enter__(self) -> Self:
         return self
@@ -62,7 +70,21 @@ class Sampler:
 
     def values(self, u: Array) -> Array:
         """G at each row of u, with the rule for NaN applied."""
-        return self.resolve_nan(u, self.evaluator.values(u))
+        g = self.resolve_nan(u, self.evaluator.values(u))
+        if self._folds:
+            self._failures += int(np.count_nonzero(g <= 0))
+            self._past_fold.update(past_fold(self.problem, u[g <= 0]))
+        return g
+
+    def qualified(self, estimate: Estimate, designs: Sequence[FormResult] = ()) -> Estimate:
+        """With a warning if its design points, or else its failing samples, lie past a fold."""
+        if designs:
+            names = [name for d in designs for name in folded(self.problem, d.u, d.importance)]
+            warning = fold_warning("a design point lies", names)
+        else:
+            names = [n for n, k in self._past_fold.items() if k > _FOLDED_SHARE * self._failures]
+            warning = fold_warning("many failing samples lie", names)
+        return replace(estimate, message=f"{estimate.message} {warning}".rstrip())
 
     def resolve_nan(self, u: Array, g: Array) -> Array:
         undefined = np.isnan(g)

@@ -13,6 +13,7 @@ from relia.model.records import Array, Record
 from relia.probability.estimate import generalised_index
 from relia.search.result import FormResult
 from relia.search.reuse import given_or_found
+from relia.search.status import MESSAGES, Status
 
 FORMULAS = ("breitung", "hohenbichler", "tvedt")
 
@@ -51,6 +52,8 @@ class SormResult(Record):
                 else f"{getattr(self, name):.4g}"
             )
             rows.append((name.capitalize(), text))
+        if self.form.message != MESSAGES[Status.CONVERGED]:
+            rows.append(("message", self.form.message))
         return [*rows, ("calls", f"{self.calls:,}")]
 
 

@@ -43,9 +43,13 @@ def subset_simulation(
     samples = whole("samples", samples, least=math.ceil(2 / level_probability))
     with Sampler(problem, seed, on_nan) as sampler:
         last = last_level(sampler, samples, level_probability)
+    return sampler.qualified(_estimate(last, samples, sampler.calls))
+
+
+def _estimate(last: Level, samples: int, calls: int) -> Estimate:
     failed = last.g <= 0
     if not last.depth or not failed.any():  # only the first level's samples are independent
-        return from_count("subset-simulation", int(failed.sum()), samples, sampler.calls)
+        return from_count("subset-simulation", int(failed.sum()), samples, calls)
     # Families are nearly independent, so their sizes give a variance that includes the correlation
     # within chains and between levels (Chan and Lai 2013).
     shares = np.bincount(last.ancestor[failed].astype(int)) / failed.sum()
@@ -54,7 +58,7 @@ def subset_simulation(
         "subset-simulation",
         pf,
         pf * math.sqrt(concentration - 1 / samples),
-        sampler.calls,
+        calls,
         f"{last.depth + 1} levels of {samples:,} samples.",
         degrees=max(1.0, 1 / concentration - 1),
     )

@@ -10,6 +10,7 @@ from scipy import linalg, special
 
 from relia.model.errors import ProblemError, positive, unknown, whole
 from relia.model.evaluation import DIFFERENCE_STEP, BudgetSpent, Evaluator
+from relia.model.folds import fold_warning, folded
 from relia.model.formula import Formula
 from relia.model.problem import Problem
 from relia.model.records import Array
@@ -93,17 +94,18 @@ def search(
         return _failure(evaluator, method, Status.MAX_CALLS, history or [_unevaluated(first)])
     except SearchFailed as failure:
         return _failure(evaluator, method, failure.status, history)
-    beta = history[-1].beta
+    beta, importance = history[-1].beta, _importance(problem, alpha)
+    warning = fold_warning("the design point lies", folded(problem, point.u, importance))
     return FormResult(
         method=method,
         status=Status.CONVERGED,
-        message=" ".join(filter(None, [MESSAGES[Status.CONVERGED], remark])),
+        message=" ".join(filter(None, [MESSAGES[Status.CONVERGED], remark, warning])),
         beta=beta,
         pf=float(special.ndtr(-beta)),
         u=point.u,
         alpha=alpha,
         x=problem.to_physical(point.u),
-        importance=_importance(problem, alpha),
+        importance=importance,
         calls=evaluator.calls,
         history=tuple(history),
     )
