@@ -6,6 +6,8 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from nbval.plugin import comment_markers, metadata_tags
+
 from relia.compendium.claims import summary_table
 from relia.compendium.execution import kernel_environment, read_notebook, tagged
 from relia.compendium.published import all_papers
@@ -38,8 +40,9 @@ def flaws(path: Path) -> Iterator[str]:
         ]:
             yield "its opening table is not that of its claims"
     for cell in code:
-        tags = [tag for tag in cell.metadata.get("tags", []) if tag.startswith("nbval")]
-        if "NBVAL_" in cell.source or (tags and (tags != [_UNCOMPARED] or not claims)):
+        tags = [tag for tag in cell.metadata.get("tags", []) if tag in metadata_tags]
+        commented = any(marker in cell.source for marker in comment_markers)
+        if commented or (tags and (tags != [_UNCOMPARED] or not claims)):
             yield f"code cell {cell.execution_count} is exempted from nbval"
 
 
