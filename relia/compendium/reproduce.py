@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-import shlex
 import tempfile
 import time
 from collections.abc import Iterable, Mapping, Sequence
@@ -111,12 +110,16 @@ def _execute_all(
 
 
 def _split(assignments: Sequence[str]) -> dict[str, str]:
-    try:
-        words = [word for text in assignments for word in shlex.split(text)]
-    except ValueError as error:
-        raise ProblemError(f"parameters: {error}") from None
+    """make gives them as one text. A value runs up to the next name=, so a path needs no quotes."""
+    quoted = r"""(?:^|(?<=[\s=]))(?P<quote>["'])(?P<inside>.*?)(?P=quote)(?=\s|$)"""
+    assignment = rf"""(?=\S)(?:{quoted}|(?!\s+["']?\w+=).)+"""
+    words = [
+        re.sub(quoted, r"\g<inside>", found[0].strip()).replace("\\ ", " ")
+        for text in assignments
+        for found in re.finditer(assignment, text)
+    ]
     for word in words:
-        if "=" not in word:
+        if not re.match(r"\S+=", word):
             raise ProblemError(f"parameter {word!r}: write name=value, as in seed=7")
     return dict(word.split("=", 1) for word in words)
 

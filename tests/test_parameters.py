@@ -1,0 +1,19 @@
+import pytest
+
+from relia.compendium.reproduce import _split
+
+
+@pytest.mark.parametrize(
+    ("text", "path"),
+    [
+        (r"output=C:\Users\new\table seed=7", r"C:\Users\new\table"),
+        (r"output=\\server\My  Files\ seed=7", "\\\\server\\My  Files\\"),
+        (" seed=7  output=O'Brien's runs ", "O'Brien's runs"),
+        (r'output="C:\a b=c" seed=7', r"C:\a b=c"),
+        ("seed='7' 'output=a b'", "a b"),
+        (r"output=a\ b seed=7", "a b"),
+        ("output= seed=7", ""),
+    ],
+)
+def test_a_value_may_hold_backslashes_and_spaces(text, path):
+    assert _split([text]) == {"output": path, "seed": "7"}
