@@ -13,7 +13,7 @@ import numpy as np
 from relia.model.cache import Cache
 from relia.model.errors import ModelError, ProblemError, describe_point, shorten
 from relia.model.formula import Formula
-from relia.model.problem import Problem, check_problem
+from relia.model.problem import Problem, check_problem, text_labels
 from relia.model.records import Array
 from relia.model.spot_check import first_difference
 
@@ -73,7 +73,7 @@ class Evaluator:
         point = problem.to_physical(u)
         given = _call("gradient", function, point)
         try:
-            if isinstance(given, Mapping):
+            if isinstance(given, Mapping) or text_labels(given):
                 given = [given[name] for name in problem.names]
             slopes = np.array(given, dtype=float).reshape(problem.dimension)
         except (KeyError, TypeError, ValueError):

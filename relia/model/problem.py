@@ -27,7 +27,8 @@ class Problem:
 
     variables: each a relia distribution, a frozen continuous `scipy.stats` law, or a number.
     limit_state: an expression, or a callable that takes every variable as a keyword.
-    correlation: Pearson coefficients of the physical variables, by pair or as a matrix.
+    correlation: Pearson coefficients of the physical variables, by pair or as a matrix. A data
+        frame is read by its labels.
     transform: "nataf" or "third-moment".
     vectorized: the callable takes arrays and returns an array.
     definitions: named expressions that a limit-state expression may use.
@@ -192,7 +193,9 @@ def _correlation_matrix(given: Any, random: tuple[str, ...], every: tuple[str, .
     matrix = np.eye(len(random))
     if given is None:
         return matrix
-    if not isinstance(given, Mapping):
+    if labels := text_labels(given):
+        given = _pairs_of_frame(given, labels, every)
+    elif not isinstance(given, Mapping):
         given = _pairs_of_matrix(given, random, every)
     index = {canonical(name): i for i, name in enumerate(random)}
     seen: dict[frozenset[int], float] = {}
@@ -214,6 +217,31 @@ def _correlation_matrix(given: Any, random: tuple[str, ...], every: tuple[str, .
             raise ProblemError(f"{label}: given twice, with different values")
         matrix[i, j] = matrix[j, i] = rho
     return matrix
+
+
+def text_labels(given: Any) -> list[list[str]]:
+    """The labels of each axis of a pandas object that has text for them."""
+    axes = [list(axis) for axis in getattr(given, "axes", ())]
+    return [
+        [canonical(str(x)) for x in axis] for axis in axes if any(isinstance(x, str) for x in axis)
+    ]
+
+
+def _pairs_of_frame(
+    frame: Any, labels: list[list[str]], every: tuple[str, ...]
+) -> dict[tuple[str, str], float]:
+    """By name, in any order, and for any of the variables."""
+    rows, columns, known = labels[0], labels[-1], {canonical(name): name for name in every}
+    if np.shape(frame) != (len(rows),) * 2 or sorted(set(rows)) != sorted(columns):
+        raise ProblemError("correlation: the rows and columns must have the same labels, once each")
+    for label in rows:
+        if label not in known:
+            raise ProblemError(
+                f"correlation: {unknown('variable', label, every)} "
+                "(to go by position, pass .to_numpy())"
+            )
+    names = tuple(known[label] for label in rows)
+    return _pairs_of_matrix(np.asarray(frame)[:, list(map(columns.index, rows))], names, names)
 
 
 def _pairs_of_matrix(
