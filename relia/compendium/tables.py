@@ -63,7 +63,7 @@ class Table:
     def csv(self) -> bytes:
         text, lines = io.StringIO(), [map(inert, row) for row in (self.header, *self.rows)]
         csv.writer(text, lineterminator="\n").writerows(lines)
-        return text.getvalue().encode()
+        return text.getvalue().encode("utf-8-sig")  # without the mark, Excel garbles β
 
 
 def inert(cell: str) -> str:
