@@ -1,11 +1,14 @@
 import csv
+import io
 import json
 import os
 import re
 
 import pytest
 
+import relia
 from relia.cli import main
+from relia.compendium.problem_plots import importance_bars
 
 VARIABLES = """
 [variables]
@@ -96,6 +99,7 @@ def test_a_report_keeps_the_users_text_as_text(run, tmp_path):
     assert "<td>_σ_</td>" in page and "<td>2.400</td>" in page
     assert "floor beam" not in page and os.fspath(tmp_path) not in page
     with (tmp_path / "out" / "figures" / "table_problem.csv").open(encoding="utf-8") as file:
+        assert file.read(1) == "\ufeff"  # by which Excel knows UTF-8
         assert list(csv.reader(file))[1:3] == [["Title", f"'{title}"], ["g", "'-S + _σ_"]]
 
 
@@ -110,3 +114,14 @@ def test_reports_of_odd_problems(run, tmp_path, limit_state, count, status):
         == status
     )
     assert (tmp_path / "out" / "figures" / "figure_search.png").exists()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_name_is_drawn_or_numbered_whatever_the_fonts():
+    names = ["抗力", "\U00030000", "σ"]  # hardly any font has the second
+    problem = relia.Problem(dict.fromkeys(names, relia.Normal(1, 1)), " + ".join(names))
+    figure = importance_bars(problem, relia.form(problem))
+    for kind in ("png", "pdf"):
+        figure.savefig(io.BytesIO(), format=kind)
+    labels = {label.get_text() for label in figure.axes[0].get_yticklabels()}
+    assert "σ" in labels and labels <= {*names, "variable 1", "variable 2"}

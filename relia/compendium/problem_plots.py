@@ -22,7 +22,7 @@ def section(problem: Problem, result: FormResult) -> Figure:
         return sections(problem, {"Design point": result.u} if result.beta else {}, reach)
     if problem.dimension == 2:
         basis = np.eye(2)
-        labels = [f"u of {_short(name)}" for name in problem.names]
+        labels = [f"u of {_short(problem, name)}" for name in problem.names]
     else:
         basis = _plane_of(path)
         labels = ["u towards the end of the search", "u across it"]
@@ -46,10 +46,11 @@ def section(problem: Problem, result: FormResult) -> Figure:
 
 def importance_bars(problem: Problem, result: FormResult) -> Figure:
     names = sorted(problem.names, key=lambda name: -result.importance[name])[:_MOST_BARS]
+    labels = [_short(problem, name) for name in names]
     figure, (axes,) = style.new_figure(height=1.1 + 0.32 * len(names))
     shares = [result.importance[name] for name in names]
     axes.bar_label(axes.barh(range(len(names)), shares, color=style.BLUE), fmt="%.3f", padding=3)
-    axes.set_yticks(range(len(names)), map(_short, names))
+    axes.set_yticks(range(len(names)), labels)
     axes.set(xlabel="Importance factor γ²", xlim=(0, 1.15 * max(shares) or 1))
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
@@ -65,5 +66,7 @@ def _plane_of(path: Array) -> Array:
     return basis[:2]
 
 
-def _short(name: str) -> str:
+def _short(problem: Problem, name: str) -> str:
+    if not style.drawable(name):  # its place in the tables says more than empty boxes
+        return f"variable {list(problem.variables).index(name) + 1}"
     return name if len(name) <= 24 else name[:23] + "…"

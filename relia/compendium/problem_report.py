@@ -31,6 +31,9 @@ class ProblemReport:
             parameters["problem_file"] = "problem.toml"
             notebook, figures = execute(_TEMPLATE, parameters, scratch)
         notebook.cells = [c for c in notebook.cells if "tutorial" not in c.metadata.get("tags", [])]
+        for cell in notebook.cells:  # a library's warning names a path of this machine
+            if cell.cell_type == "code":
+                cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
         page = notebook_page(notebook, subject=title).encode()
         self._check()
         self._figures.write(figures, drop_others=True)

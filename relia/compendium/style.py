@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import matplotlib
 from cycler import cycler
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -47,6 +48,21 @@ LOOKS = {
 
 def label(method: str) -> str:
     return LOOKS[method].label if method in LOOKS else method
+
+
+def drawable(text: str) -> bool:
+    """Whether figures made from now on can show the text. Adds any installed font that it needs."""
+    missing = set(map(ord, text)) - _glyphs(font_manager.findfont("DejaVu Sans"))
+    for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
+        if missing and "Last Resort" not in font.name and missing & _glyphs(font.fname):
+            missing -= _glyphs(font_manager.findfont(font.name))
+            families = [*matplotlib.rcParams["font.family"], font.name]
+            matplotlib.rcParams["font.family"] = list(dict.fromkeys(families))
+    return not missing
+
+
+def _glyphs(path: str) -> set[int]:
+    return set(font_manager.get_font(path).get_charmap())
 
 
 def line_style(name: str, index: int = 0) -> dict[str, Any]:
