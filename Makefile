@@ -6,7 +6,7 @@ RUN := $(VENV)/bin/python -m
 quote = '$(subst ','\'',$(1))'
 
 .DEFAULT_GOAL := help
-.PHONY: help reproduce report analyse check test lab benchmark pins
+.PHONY: help reproduce report analyse check test oldest lab benchmark pins
 
 help:  ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
@@ -31,6 +31,13 @@ test: $(VENV)/test.installed  ## Run ruff, mypy, pytest and make check
 	OMP_NUM_THREADS=1 $(RUN) pytest -q -n 2
 	@$(MAKE) --no-print-directory check
 
+oldest:  ## Run pytest and every notebook on the lowest versions that pyproject.toml allows
+	$(PYTHON) -m venv .venv-oldest
+	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv-oldest/lowest.txt
+	.venv-oldest/bin/python -m pip install -q --disable-pip-version-check -c .venv-oldest/lowest.txt -e ".[test]"
+	OMP_NUM_THREADS=1 .venv-oldest/bin/python -m pytest -q -n 2
+	.venv-oldest/bin/python -m relia reproduce --out .venv-oldest/results
+
 lab: $(VENV)/lab.installed  ## Open the notebooks in JupyterLab
 	$(RUN) jupyterlab notebooks $(if $(filter 0,$(shell id -u)),--allow-root)
 
@@ -45,7 +52,7 @@ pins:  ## Rewrite requirements/*.txt from pyproject.toml (needs uv)
 	$(COMPILE) --extra lab -c requirements/test.txt -o requirements/lab.txt
 
 $(VENV)/pyvenv.cfg:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "relia needs Python 3.11 or later; set PYTHON=...")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "The pinned packages need Python 3.11 to 3.14; set PYTHON=...")'
 	$(PYTHON) -m venv $(VENV) || { rm -f $@; false; }
 
 $(VENV)/%.installed: requirements/%.txt pyproject.toml | $(VENV)/pyvenv.cfg

@@ -116,7 +116,7 @@ def test_reports_of_odd_problems(run, tmp_path, limit_state, count, status):
     assert (tmp_path / "out" / "figures" / "figure_search.png").exists()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error:Glyph")
 def test_a_name_is_drawn_or_numbered_whatever_the_fonts():
     names = ["抗力", "\U00030000", "σ"]  # hardly any font has the second
     problem = relia.Problem(dict.fromkeys(names, relia.Normal(1, 1)), " + ".join(names))

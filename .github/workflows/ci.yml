@@ -29,6 +29,15 @@ jobs:
         with:
           path: report
 
+  oldest:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make oldest
+
   publish:
     if: github.event_name == 'push'
     needs: test
