@@ -22,7 +22,7 @@ analyse: $(VENV)/run.installed  ## Analyse your own problem and write a report: 
 	@$(RUN) relia run $(call quote,$(PROBLEM)) --report $(if $(OUT),$(call quote,$(OUT)),"runs/$$(basename $(call quote,$(PROBLEM)) .toml)")
 
 check: $(VENV)/test.installed  ## Rerun the notebooks under strict nbval [PAPER=name]
-	$(RUN) relia.compendium.check $(PAPER)
+	$(RUN) relia.report.check $(PAPER)
 
 test: $(VENV)/test.installed  ## Run ruff, mypy, pytest and make check
 	$(RUN) ruff check .

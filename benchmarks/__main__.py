@@ -8,8 +8,8 @@ from multiprocessing import get_context
 
 from benchmarks import design_points, limits, monte_carlo, probabilities
 from relia.compendium.comparison_plots import performance_profile
-from relia.compendium.errata import with_block
 from relia.compendium.resources import ROOT
+from relia.report.errata import with_block
 
 PAGE = ROOT / "docs" / "benchmarks.md"
 

@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from relia.compendium.tables import Table
+from relia.analysis.tables import Table
 from relia.model.files import MAX_CORRELATIONS, MAX_VARIABLES
 
 

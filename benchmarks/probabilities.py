@@ -8,8 +8,8 @@ import numpy as np
 import relia
 from benchmarks import peers
 from benchmarks.families import HELD_OUT, exact_system_case, system_case
+from relia.analysis.tables import Table
 from relia.compendium.resources import collection
-from relia.compendium.tables import Table
 from relia.model.records import Array
 
 SEEDS, UNSEEN = 5, 50

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from relia import __version__
-from relia.compendium.analysis import Analysis, analyse
+from relia.analysis.summary import Analysis, analyse
+from relia.analysis.tables import printable
 from relia.compendium.resources import DATA
-from relia.compendium.tables import printable
 from relia.model.errors import NotebookError, ProblemError
 from relia.model.files import load
 from relia.probability.automatic import DEFAULT_MAX_CALLS
@@ -97,7 +97,7 @@ def _run(arguments: argparse.Namespace) -> int:
     options = {key: getattr(arguments, key) for key in keys}
     problem, report = load(arguments.file), None
     if arguments.report:
-        from relia.compendium.problem_report import ProblemReport
+        from relia.report.problem_report import ProblemReport
 
         report = ProblemReport(arguments.report)
     analysis = analyse(problem, **options)
@@ -132,14 +132,14 @@ def _new(arguments: argparse.Namespace) -> int:
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:
-    from relia.compendium.reproduce import reproduce
+    from relia.report.reproduce import reproduce
 
     reproduce(arguments.out, arguments.paper, arguments.params)
     return 0
 
 
 def _report(arguments: argparse.Namespace) -> int:
-    from relia.compendium.report import write_report
+    from relia.report.scoreboard import write_report
 
     print(f"Report: {write_report(arguments.out)}")
     return 0

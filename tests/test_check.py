@@ -1,8 +1,8 @@
 import nbformat
 import pytest
 
-from relia.compendium.check import flaws
 from relia.compendium.resources import NOTEBOOKS
+from relia.report.check import flaws
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import relia
+from relia.analysis.sensitivity import sensitivities
 from relia.compendium.resources import paper_problem
 from relia.search.methods import METHODS
-from relia.search.sensitivity import sensitivities
 from relia.search.trust_region import damped_bfgs, normal_step, tangential_step
 from tests.helpers import DESIGN_PROBLEMS, in_normals, margin, tallied
 

@@ -1,6 +1,6 @@
 import pytest
 
-from relia.compendium.reproduce import _split
+from relia.report.reproduce import _split
 
 
 @pytest.mark.parametrize(

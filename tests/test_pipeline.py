@@ -32,7 +32,7 @@ def python(root, *arguments):
 
 
 def check(root, name=PAPER):
-    return python(root, "-m", "relia.compendium.check", name)
+    return python(root, "-m", "relia.report.check", name)
 
 
 def reproduce(root, *options, name=PAPER):

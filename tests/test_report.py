@@ -5,10 +5,10 @@ import shutil
 import nbformat
 import pytest
 
-from relia.compendium.errata import documents
 from relia.compendium.published import all_papers
-from relia.compendium.report import write_report
 from relia.compendium.resources import NOTEBOOKS, ROOT
+from relia.report.errata import documents
+from relia.report.scoreboard import write_report
 
 
 @pytest.fixture(scope="module")

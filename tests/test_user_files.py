@@ -6,10 +6,11 @@ from pathlib import Path
 import pytest
 
 from relia.cli import main
-from relia.compendium import folder, problem_report, reproduce
+from relia.compendium import folder
 from relia.compendium.folder import MANIFEST, Folder
 from relia.compendium.outputs import Outputs
 from relia.model.errors import ProblemError
+from relia.report import problem_report, reproduce
 
 PAPER = "dawod2021_third_moment"
 RUN = ["run", "problem.toml", "--form-only", "--report", "."]

@@ -1,1 +1,1 @@
-"""Claims, tables and figures for the notebooks, and the code that runs and renders them."""
+"""What a paper's notebook imports: claims, cross-checks, tables and plots."""

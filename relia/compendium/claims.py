@@ -8,9 +8,9 @@ from decimal import Decimal
 from IPython.display import display
 from scipy import special
 
+from relia.analysis.tables import MISSING, Table, number
 from relia.compendium.outputs import Outputs
 from relia.compendium.published import CORRECTED, NOT_REPRODUCED, REPRODUCED, VERDICTS, read_paper
-from relia.compendium.tables import MISSING, Table, number
 from relia.model.errors import unknown
 
 Value = float | bool  # a statement holds or does not; NaN is a search that did not converge

@@ -9,8 +9,8 @@ from typing import Any
 from IPython.display import display
 from matplotlib.figure import Figure
 
+from relia.analysis.tables import Table, escape
 from relia.compendium.folder import Folder
-from relia.compendium.tables import Table, escape
 
 _NO_STAMPS: dict[str, dict[str, Any]] = {
     "png": {"Software": None},

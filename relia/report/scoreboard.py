@@ -8,12 +8,12 @@ from typing import Any
 from nbformat import NotebookNode
 
 from relia.compendium.claims import Judgement
-from relia.compendium.execution import parameters_of, read_notebook, tagged
 from relia.compendium.folder import Folder
-from relia.compendium.pages import notebook_page, render, title_of
 from relia.compendium.published import Paper, all_papers
-from relia.compendium.unlisted import is_our_page
 from relia.model.errors import ProblemError
+from relia.report.execution import parameters_of, read_notebook, tagged
+from relia.report.pages import notebook_page, render, title_of
+from relia.report.unlisted import is_our_page
 
 
 def judgements(notebook: NotebookNode) -> list[tuple[str, Judgement]]:

@@ -5,11 +5,11 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from relia.compendium.execution import FIGURES, as_bytes, execute, files_of, read_notebook
 from relia.compendium.folder import Folder
-from relia.compendium.pages import notebook_page
 from relia.compendium.resources import NOTEBOOKS
-from relia.compendium.unlisted import is_our_notebook, is_our_page, shown_in
+from relia.report.execution import FIGURES, as_bytes, execute, files_of, read_notebook
+from relia.report.pages import notebook_page
+from relia.report.unlisted import is_our_notebook, is_our_page, shown_in
 
 _TEMPLATE, _PAGE = NOTEBOOKS / "your_problem.ipynb", "index.html"
 

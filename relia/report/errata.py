@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
+from relia.analysis.tables import Table
 from relia.compendium.published import VERDICTS, Paper, all_papers
-from relia.compendium.tables import Table
 
 
 def with_block(text: str, name: str, content: str) -> str:

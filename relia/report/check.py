@@ -9,10 +9,10 @@ from pathlib import Path
 from nbval.plugin import comment_markers, metadata_tags
 
 from relia.compendium.claims import summary_table
-from relia.compendium.execution import kernel_environment, read_notebook, tagged
 from relia.compendium.published import all_papers
-from relia.compendium.report import judgements
 from relia.compendium.resources import NOTEBOOKS
+from relia.report.execution import kernel_environment, read_notebook, tagged
+from relia.report.scoreboard import judgements
 
 _UNCOMPARED = "nbval-ignore-output"
 

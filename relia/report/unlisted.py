@@ -11,10 +11,10 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from relia.compendium.execution import read_notebook, tagged
+from relia.analysis.tables import inert
 from relia.compendium.resources import NOTEBOOKS
-from relia.compendium.tables import inert
 from relia.model.errors import NotebookError
+from relia.report.execution import read_notebook, tagged
 
 # `_cells_digest` of the notebooks of the release that wrote none, and of its problem report.
 _RELEASED = (

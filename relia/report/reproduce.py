@@ -11,8 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from relia.compendium.claims import tally
-from relia.compendium.errata import refresh_docs
-from relia.compendium.execution import (
+from relia.compendium.folder import Folder, replace_file
+from relia.compendium.resources import NOTEBOOKS, ROOT
+from relia.model.errors import ProblemError, unknown
+from relia.report.errata import refresh_docs
+from relia.report.execution import (
     FIGURES,
     Run,
     as_bytes,
@@ -21,11 +24,8 @@ from relia.compendium.execution import (
     parameters_of,
     read_notebook,
 )
-from relia.compendium.folder import Folder, replace_file
-from relia.compendium.report import judgements, report_folder, write_report
-from relia.compendium.resources import NOTEBOOKS, ROOT
-from relia.compendium.unlisted import is_our_notebook, shown_in
-from relia.model.errors import ProblemError, unknown
+from relia.report.scoreboard import judgements, report_folder, write_report
+from relia.report.unlisted import is_our_notebook, shown_in
 
 
 def reproduce(out: Path, paper: str | None = None, assignments: Sequence[str] = ()) -> None:

@@ -1,0 +1,1 @@
+"""Running notebooks, publishing their outputs and rendering pages."""
