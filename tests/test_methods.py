@@ -10,7 +10,7 @@ import relia
 from relia.analysis.sensitivity import sensitivities
 from relia.compendium.resources import paper_problem
 from relia.search.methods import METHODS
-from relia.search.trust_region import damped_bfgs, normal_step, tangential_step
+from relia.search.papers.ghorbanzadeh2022_trsqp import damped_bfgs, normal_step, tangential_step
 from tests.helpers import DESIGN_PROBLEMS, in_normals, margin, tallied
 
 N = relia.Normal

@@ -63,7 +63,12 @@ def test_check_passes_and_writes_nothing(copy):
         (f"data/published/{PAPER}.toml", '"14.83"', '"14.93"', "recorded as 'reproduced'"),
         (f"data/published/{PAPER}.toml", '"2.70404"', '"2.70405"', "mismatch"),
         ("data/problems/papers/two-exponentials.toml", "18 - 3*x1", "18 - 3.1*x1", "ClaimError"),
-        ("relia/search/line_search.py", "g + b * at_z", "g - b * at_z", "ClaimError"),
+        (
+            "relia/search/papers/ghorbanzadeh2023_two_step.py",
+            "g + b * at_z",
+            "g - b * at_z",
+            "ClaimError",
+        ),
         (NOTEBOOK, "b = 0.855600", "b = 0.855601", "mismatch"),
         (NOTEBOOK, "Every claim of the paper", "Some claims", "opening table"),
         (NOTEBOOK, '"claims.finish()"', '"# NBVAL_SKIP\\nclaims.finish()"', "exempted"),
@@ -99,7 +104,7 @@ def test_a_second_run_changes_no_byte(copy):
 
 
 def test_a_failed_run_names_the_cell_and_leaves_the_outputs_whole(copy):
-    edit(copy / "relia/search/line_search.py", "g + b * at_z", "g - b * at_z")
+    edit(copy / "relia/search/papers/ghorbanzadeh2023_two_step.py", "g + b * at_z", "g - b * at_z")
     before = snapshot(copy)
     status, log = reproduce(copy)
     assert status == 1 and f"{PAPER}.ipynb: code cell 8 (`def step_lengths" in log

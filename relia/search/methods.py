@@ -5,8 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from relia.model.errors import ProblemError, finite, unknown
-from relia.search import fixed_point, line_search, simplex, trust_region
 from relia.search.auto.solver import auto
+from relia.search.papers import (
+    dawod2021_third_moment,
+    ghorbanzadeh2022_trsqp,
+    ghorbanzadeh2023_two_step,
+    wang2020_aform,
+)
 from relia.search.point import Iterates
 
 
@@ -19,18 +24,18 @@ class Method:
 
 METHODS = {
     "auto": Method(auto, None, 1e-4),
-    "hlrf": Method(fixed_point.hlrf, "beta"),
-    "ihlrf": Method(line_search.ihlrf, "step"),
-    "double-newton": Method(line_search.double_newton, "step"),
-    "chun": Method(line_search.chun, "step"),
-    "potra-ptak": Method(line_search.potra_ptak, "step"),
-    "chaos-control": Method(fixed_point.chaos_control, "beta"),
-    "roudak": Method(fixed_point.roudak, "beta"),
-    "aform": Method(fixed_point.aform, "beta"),
-    "dstm": Method(fixed_point.dstm, "kkt"),
-    "cfsl": Method(fixed_point.cfsl, "kkt"),
-    "nelder-mead": Method(simplex.nelder_mead, "beta"),
-    "trsqp": Method(trust_region.trsqp, "kkt"),
+    "hlrf": Method(wang2020_aform.hlrf, "beta"),
+    "ihlrf": Method(ghorbanzadeh2023_two_step.ihlrf, "step"),
+    "double-newton": Method(ghorbanzadeh2023_two_step.double_newton, "step"),
+    "chun": Method(ghorbanzadeh2023_two_step.chun, "step"),
+    "potra-ptak": Method(ghorbanzadeh2023_two_step.potra_ptak, "step"),
+    "chaos-control": Method(wang2020_aform.chaos_control, "beta"),
+    "roudak": Method(wang2020_aform.roudak, "beta"),
+    "aform": Method(wang2020_aform.aform, "beta"),
+    "dstm": Method(ghorbanzadeh2022_trsqp.dstm, "kkt"),
+    "cfsl": Method(ghorbanzadeh2022_trsqp.cfsl, "kkt"),
+    "nelder-mead": Method(dawod2021_third_moment.nelder_mead, "beta"),
+    "trsqp": Method(ghorbanzadeh2022_trsqp.trsqp, "kkt"),
 }
 
 

@@ -10,16 +10,7 @@ import numpy as np
 from relia.model.errors import ProblemError, positive
 from relia.model.records import Array
 from relia.search.point import Iterates, Point, norm
-
-
-def hlrf_point(point: Point, g: float | None = None) -> Array:
-    """The point of the tangent plane nearest to the origin (Eq. 7), with `g` in place of G."""
-    return _on_plane(point, point.alpha, point.g if g is None else g)
-
-
-def _on_plane(point: Point, direction: Array, g: float) -> Array:
-    """Where the line from the origin along `direction` meets g + ∇G·(v − u) = 0."""
-    return (point.alpha @ point.u + g / point.slope) / (point.alpha @ direction) * direction
+from relia.search.tangent_plane import hlrf_point, on_plane
 
 
 def _move(point: Point, u: Array, equivalent_normal: bool) -> Point:
@@ -94,7 +85,7 @@ def aform(
 
 def _roudak_point(point: Point, lam: float, xi: float) -> Array:
     """Turn by ξ towards α (Eqs. 11-12), and go to where the tangent plane has g = λG (Eq. 13)."""
-    return _on_plane(point, point.u + xi * point.alpha, (1 - lam) * point.g)
+    return on_plane(point, point.u + xi * point.alpha, (1 - lam) * point.g)
 
 
 def _check_roudak(lam: float, xi: float) -> None:
@@ -107,35 +98,3 @@ def _angle(a: Array, b: Array) -> float:
     """Eq. 16, in a form that keeps its digits near zero, where the arc cosine loses half."""
     a, b = a / norm(a), b / norm(b)
     return 2 * math.atan2(norm(a - b), norm(a + b))
-
-
-def dstm(point: Point, *, factor: float = 0.1) -> Iterates:
-    """Chaos control of the direction alone, at the full HL-RF distance.
-
-    A reconstruction: the papers reproduced here cite this method without defining it.
-    """
-    positive("factor", factor)
-    while True:
-        target = hlrf_point(point)
-        direction = point.u + factor * (target - point.u)
-        point = point.step_to(norm(target) * direction / norm(direction))
-        yield point
-
-
-def cfsl(point: Point, *, step_length: float = 50.0, shrink: float = 1.5) -> Iterates:
-    """A finite step along Fletcher-Reeves conjugate directions, cut whenever the moves grow.
-
-    A reconstruction: the papers reproduced here cite this method without defining it.
-    """
-    positive("step_length", step_length)
-    positive("shrink", shrink)
-    direction, last_slope, last_move = np.zeros_like(point.u), math.inf, math.inf
-    while True:
-        direction = -point.gradient + np.square(point.slope / last_slope) * direction
-        target = _on_plane(point, point.u + step_length * direction, point.g)
-        previous, point = point, point.step_to(target)
-        yield point
-        move = norm(point.u - previous.u)
-        if move > last_move:
-            step_length /= shrink
-        last_slope, last_move = previous.slope, move

@@ -9,8 +9,8 @@ import math
 from collections.abc import Callable
 
 from relia.model.errors import whole
-from relia.search.fixed_point import hlrf_point
 from relia.search.point import Iterates, Point
+from relia.search.tangent_plane import hlrf_point
 
 Correction = Callable[[float, float], float]  # of G(u) and G(z)
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from relia.model.errors import ProblemError, positive, whole
 from relia.model.records import Array
-from relia.search.line_search import merit, penalty
+from relia.search.papers.ghorbanzadeh2023_two_step import merit, penalty
 from relia.search.point import Iterates, Point, norm
+from relia.search.tangent_plane import hlrf_point, on_plane
 
 _ARMIJO = 0.5  # a in Eq. 9
 _SHRINK = 0.5  # b in Eq. 11
@@ -90,3 +91,35 @@ def damped_bfgs(hessian: Array, step: Array, change: Array) -> Array:
         share = 0.8 * expected / (expected - found)
         change, found = share * change + (1 - share) * image, 0.2 * expected
     return hessian - np.outer(image, image) / expected + np.outer(change, change) / found
+
+
+def dstm(point: Point, *, factor: float = 0.1) -> Iterates:
+    """Chaos control of the direction alone, at the full HL-RF distance.
+
+    A reconstruction: the papers reproduced here cite this method without defining it.
+    """
+    positive("factor", factor)
+    while True:
+        target = hlrf_point(point)
+        direction = point.u + factor * (target - point.u)
+        point = point.step_to(norm(target) * direction / norm(direction))
+        yield point
+
+
+def cfsl(point: Point, *, step_length: float = 50.0, shrink: float = 1.5) -> Iterates:
+    """A finite step along Fletcher-Reeves conjugate directions, cut whenever the moves grow.
+
+    A reconstruction: the papers reproduced here cite this method without defining it.
+    """
+    positive("step_length", step_length)
+    positive("shrink", shrink)
+    direction, last_slope, last_move = np.zeros_like(point.u), math.inf, math.inf
+    while True:
+        direction = -point.gradient + np.square(point.slope / last_slope) * direction
+        target = on_plane(point, point.u + step_length * direction, point.g)
+        previous, point = point, point.step_to(target)
+        yield point
+        move = norm(point.u - previous.u)
+        if move > last_move:
+            step_length /= shrink
+        last_slope, last_move = previous.slope, move
