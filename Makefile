@@ -6,7 +6,7 @@ RUN := $(VENV)/bin/python -m
 quote = '$(subst ','\'',$(1))'
 
 .DEFAULT_GOAL := help
-.PHONY: help reproduce report analyse check test oldest lab benchmark pins
+.PHONY: help reproduce report analyse check quick test oldest lab benchmark pins
 
 help:  ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
@@ -24,11 +24,14 @@ analyse: $(VENV)/run.installed  ## Analyse your own problem and write a report: 
 check: $(VENV)/test.installed  ## Rerun the notebooks under strict nbval [PAPER=name]
 	$(RUN) relia.report.check $(PAPER)
 
-test: $(VENV)/test.installed  ## Run ruff, mypy, pytest and make check
+quick: $(VENV)/test.installed  ## Run ruff, mypy and the unit tests; no notebook
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
-	OMP_NUM_THREADS=1 $(RUN) pytest -q -n 2
+	OMP_NUM_THREADS=1 $(RUN) pytest -q -n 2 -m "not slow"
+
+test: quick  ## Run make quick, the slow tests and make check
+	OMP_NUM_THREADS=1 $(RUN) pytest -q -n 2 -m slow
 	@$(MAKE) --no-print-directory check
 
 oldest:  ## Run pytest and every notebook on the lowest versions that pyproject.toml allows

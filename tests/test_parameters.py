@@ -1,5 +1,6 @@
 import pytest
 
+from relia.cli import main
 from relia.report.reproduce import _split
 
 
@@ -17,3 +18,12 @@ from relia.report.reproduce import _split
 )
 def test_a_value_may_hold_backslashes_and_spaces(text, path):
     assert _split([text]) == {"output": path, "seed": "7"}
+
+
+@pytest.mark.parametrize(
+    ("parameter", "cause"),
+    [("sede=7", "did you mean 'seed'"), ("seed=x", "must be a number"), ("seed", "name=value")],
+)
+def test_a_bad_parameter_is_an_error(tmp_path, capsys, parameter, cause):
+    assert main(["reproduce", "--out", str(tmp_path), "--params", parameter]) == 2
+    assert cause in capsys.readouterr().err and not list(tmp_path.iterdir())

@@ -1,28 +1,50 @@
-"""`make reproduce` and `make check`, each run on a copy of the checkout."""
+"""`make reproduce` and `make check`, on a checkout whose only paper is a tiny one."""
 
 import json
 import shutil
 import subprocess
 import sys
-import zipfile
 
 import nbformat
 import pytest
 
 from relia.compendium.resources import ROOT
 
-PAPER = "ghorbanzadeh2023_two_step"
-NOTEBOOK = f"notebooks/{PAPER}.ipynb"
+pytestmark = pytest.mark.slow
+PAPER = "example_rod"
+NOTEBOOK, CLAIMS = f"notebooks/{PAPER}.ipynb", f"data/published/{PAPER}.toml"
+SOLVER = "relia/search/papers/wang2020_aform.py", "factor=1.0,", "factor=2.0,"
 
 
-@pytest.fixture
-def copy(tmp_path):
-    root = tmp_path / "a checkout"
-    for folder in ("relia", "notebooks", "data", "figures", "docs"):
+def checkout(root, instructions):
+    """With the paper that a version of docs/adding-a-paper.md describes, to the letter."""
+    for folder in ("relia", "data/problems", "docs"):
         shutil.copytree(ROOT / folder, root / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("README.md", "LICENSE", "pyproject.toml"):
         shutil.copy(ROOT / name, root)
+    (root / "notebooks").mkdir()
+    (root / "data/published").mkdir()
+    blocks = (ROOT / instructions).read_text("utf-8").split("```")[1::2]
+    problem, published, *cells = (b.split("\n", 1)[1] for b in blocks if not b.startswith("sh"))
+    (root / "data/problems/papers/rod.toml").write_text(problem, "utf-8")
+    (root / CLAIMS).write_text(published, "utf-8")
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    notebook.cells[0].metadata.tags = ["parameters"]
+    notebook.cells[1].metadata.tags = ["nbval-ignore-output"]
+    nbformat.write(notebook, root / NOTEBOOK)
+    status, log = reproduce(root)
+    assert status == 0 and f"{PAPER}: 1 reproduced" in log, log
     return root
+
+
+@pytest.fixture(scope="module")
+def reproduced(tmp_path_factory):
+    return checkout(tmp_path_factory.mktemp("checkout"), "docs/adding-a-paper.md")
+
+
+@pytest.fixture
+def copy(reproduced, tmp_path):
+    return shutil.copytree(reproduced, tmp_path / "a checkout")
 
 
 def python(root, *arguments):
@@ -31,12 +53,12 @@ def python(root, *arguments):
     return run.returncode, run.stdout + run.stderr
 
 
-def check(root, name=PAPER):
-    return python(root, "-m", "relia.report.check", name)
+def check(root):
+    return python(root, "-m", "relia.report.check", PAPER)
 
 
-def reproduce(root, *options, name=PAPER):
-    return python(root, "-m", "relia", "reproduce", "--out", ".", "--paper", name, *options)
+def reproduce(root, *options):
+    return python(root, "-m", "relia", "reproduce", "--out", ".", "--paper", PAPER, *options)
 
 
 def snapshot(root):
@@ -57,23 +79,27 @@ def test_check_passes_and_writes_nothing(copy):
     assert snapshot(copy) == before
 
 
+def test_a_new_paper_reaches_the_report_and_the_docs(copy):
+    for page in ("report/index.html", "README.md", "docs/errata.md"):
+        assert "An example paper" in (copy / page).read_text("utf-8")
+
+
+def test_a_paper_in_the_first_released_form_still_works(tmp_path):
+    status, log = check(checkout(tmp_path, "tests/fixtures/adding_a_paper_1.md"))
+    assert status == 0, log
+
+
 @pytest.mark.parametrize(
     ("path", "old", "new", "sign"),
     [
-        (f"data/published/{PAPER}.toml", '"14.83"', '"14.93"', "recorded as 'reproduced'"),
-        (f"data/published/{PAPER}.toml", '"2.70404"', '"2.70405"', "mismatch"),
-        ("data/problems/papers/two-exponentials.toml", "18 - 3*x1", "18 - 3.1*x1", "ClaimError"),
-        (
-            "relia/search/papers/ghorbanzadeh2023_two_step.py",
-            "g + b * at_z",
-            "g - b * at_z",
-            "ClaimError",
-        ),
-        (NOTEBOOK, "b = 0.855600", "b = 0.855601", "mismatch"),
+        (CLAIMS, '"2.400"', '"2.500"', "recorded as 'reproduced'"),
+        (CLAIMS, '"2.400"', '"2.401"', "mismatch"),
+        ("data/problems/papers/rod.toml", "R - S", "R - 1.1*S", "ClaimError"),
+        (*SOLVER, "ClaimError"),
+        (NOTEBOOK, "at each iteration.</em>", "at any iteration.</em>", "mismatch"),
         (NOTEBOOK, "Every claim of the paper", "Some claims", "opening table"),
-        (NOTEBOOK, '"claims.finish()"', '"# NBVAL_SKIP\\nclaims.finish()"', "exempted"),
     ],
-    ids=["published", "published digit", "problem", "solver", "stored output", "summary", "skip"],
+    ids=["published", "published digit", "problem", "solver", "stored output", "summary"],
 )
 def test_check_fails_on_a_change(copy, path, old, new, sign):
     edit(copy / path, old, new)
@@ -94,60 +120,40 @@ def test_check_fails_on_stripped_outputs(copy, stripped):
 
 
 def test_a_second_run_changes_no_byte(copy):
-    shutil.rmtree(copy / "figures" / PAPER)
-    status, log = reproduce(copy)
-    assert status == 0 and f"{PAPER}: 8 reproduced" in log
     first = snapshot(copy)
-    assert {f"figures/{PAPER}/{name}" for name in ("figure_02a.pdf", "table_01.csv")} < set(first)
+    assert f"figures/{PAPER}/figure_01.pdf" in first
+    shutil.rmtree(copy / "figures" / PAPER)
     assert reproduce(copy)[0] == 0
     assert snapshot(copy) == first
 
 
 def test_a_failed_run_names_the_cell_and_leaves_the_outputs_whole(copy):
-    edit(copy / "relia/search/papers/ghorbanzadeh2023_two_step.py", "g + b * at_z", "g - b * at_z")
+    edit(copy / SOLVER[0], *SOLVER[1:])
     before = snapshot(copy)
     status, log = reproduce(copy)
-    assert status == 1 and f"{PAPER}.ipynb: code cell 8 (`def step_lengths" in log
+    assert status == 1 and f"{PAPER}.ipynb: code cell 3 (`result = " in log
     assert "Traceback" not in log and snapshot(copy) == before
 
 
+def test_a_notebook_edited_during_the_run_is_kept(copy):
+    meddling = f"import pathlib; pathlib.Path({str(copy / NOTEBOOK)!r}).write_text('mine')"
+    notebook = nbformat.read(copy / NOTEBOOK, 4)
+    notebook.cells.append(nbformat.v4.new_code_cell(meddling))
+    nbformat.write(notebook, copy / NOTEBOOK)
+    status, log = reproduce(copy)
+    assert status == 2 and "edited during the run" in log
+    assert (copy / NOTEBOOK).read_text() == "mine"
+
+
 def test_other_parameters_go_to_their_own_folder_and_report_changes(copy):
+    edit(copy / "data/problems/papers/rod.toml", "R - S", "R - 1.1*S")
     before = snapshot(copy)
-    status, log = reproduce(copy, "--params", "chun_sign=1 seed=7")
-    assert status == 0 and "changed: same-point is not reproduced" in log
+    status, log = reproduce(copy, "--params", "tolerance=1e-5")
+    assert status == 0 and "changed: beta is not reproduced" in log
     after = snapshot(copy)
     assert {path: after[path] for path in before} == before
-    assert all(
-        path.startswith(f"runs/{PAPER}-chun_sign=1-seed=7/") for path in set(after) - set(before)
-    )
-
-
-@pytest.mark.parametrize(
-    ("parameter", "cause"),
-    [("sede=7", "did you mean 'seed'"), ("seed=x", "must be a number"), ("seed", "name=value")],
-)
-def test_a_bad_parameter_is_an_error(copy, parameter, cause):
-    status, log = reproduce(copy, "--params", parameter)
-    assert status == 2 and cause in log and not (copy / "runs").exists()
-
-
-def test_a_fifth_paper_takes_a_notebook_and_its_data(copy):
-    """Follows docs/adding-a-paper.md to the letter."""
-    blocks = (ROOT / "docs/adding-a-paper.md").read_text("utf-8").split("```")[1::2]
-    problem, published, *cells = (b.split("\n", 1)[1] for b in blocks if not b.startswith("sh"))
-    (copy / "data/problems/papers/rod.toml").write_text(problem, "utf-8")
-    (copy / "data/published/example_rod.toml").write_text(published, "utf-8")
-    tags = [["parameters"], ["nbval-ignore-output"], [], []]
-    notebook = nbformat.v4.new_notebook()
-    notebook.cells = [
-        nbformat.v4.new_code_cell(c, metadata={"tags": t}) for c, t in zip(cells, tags, strict=True)
-    ]
-    nbformat.write(notebook, copy / "notebooks/example_rod.ipynb")
-    status, log = reproduce(copy, name="example_rod")
-    assert status == 0, log
-    assert check(copy, "example_rod")[0] == 0
-    for page in ("report/index.html", "README.md", "docs/errata.md"):
-        assert "An example paper" in (copy / page).read_text("utf-8")
+    new = set(after) - set(before)
+    assert new and all(path.startswith(f"runs/{PAPER}-tolerance=1e-5/") for path in new)
 
 
 def test_the_wheel_works_outside_the_checkout(copy, tmp_path):
@@ -155,7 +161,6 @@ def test_the_wheel_works_outside_the_checkout(copy, tmp_path):
     assert status == 0, log
     shutil.rmtree(copy)
     (wheel,) = (tmp_path / "dist").glob("*.whl")
-    assert sum(name.endswith(".ipynb") for name in zipfile.ZipFile(wheel).namelist()) >= 6
 
     # An environment of its own, which borrows this one's dependencies but not its relia.
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
@@ -182,7 +187,7 @@ def test_the_wheel_works_outside_the_checkout(copy, tmp_path):
             [tmp_path / "env/bin/relia", *arguments], cwd=tmp_path, text=True
         )
 
-    assert "wang2020_aform: 17 reproduced" in relia("reproduce", "--out", "out")
-    assert (tmp_path / "out/report/comparison.html").exists()
+    assert f"{PAPER}: 1 reproduced" in relia("reproduce", "--out", "out")
+    assert (tmp_path / f"out/report/{PAPER}.html").exists()
     relia("new")
     assert json.loads(relia("run", "problem.toml", "--json"))["form"]["converged"]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from relia.analysis.tables import Table
 from relia.compendium.published import VERDICTS, Paper, all_papers
+from relia.compendium.resources import ROOT
 
 
 def with_block(text: str, name: str, content: str) -> str:
@@ -28,13 +29,16 @@ def refresh_docs(root: Path) -> None:
 
 
 def _summary(papers: list[Paper]) -> str:
-    rows = [
-        [f"[{paper.short}](notebooks/{paper.name}.ipynb)", *(paper.counts[v] for v in VERDICTS)]
-        for paper in papers
-    ]
+    rows = [[_links(paper), *(paper.counts[v] for v in VERDICTS)] for paper in papers]
     return Table(
         "", ["Claims of", *(verdict.capitalize() for verdict in VERDICTS)], rows
     ).markdown()
+
+
+def _links(paper: Paper) -> str:
+    code = f"relia/search/papers/{paper.name}.py"
+    links = f"[{paper.short}](notebooks/{paper.name}.ipynb)"
+    return f"{links} ([code]({code}))" if (ROOT / code).exists() else links
 
 
 def _errata(papers: list[Paper]) -> str:
