@@ -1,6 +1,6 @@
-"""TRSQP: trust-region sequential quadratic programming with a simple filter.
+"""Ghorbanzadeh, Homami and Shahrouzi (2022): trust-region SQP, and the two rivals that it cites.
 
-Equation numbers are those of Ghorbanzadeh, Homami and Shahrouzi (2022), whose Table 1 this is.
+The paper's probability expectation (Section 3) is an estimator, in probability/lines.py.
 """
 
 import math
@@ -21,7 +21,13 @@ _GROWTH = 7
 def trsqp(
     point: Point, *, radius: float = 1.0, zeta: float = 0.8, max_halvings: int = 6
 ) -> Iterates:
-    """The first radius and the cap on reductions are not in the paper; see docs/methods.md."""
+    """Table 1. Each step d solves Eq. 3 in two parts, across the surface and along it:
+
+        min u·d + d·Bd/2  with  G + ∇G·d = 0  and  |d| <= Δ.
+
+    It is accepted if the merit function φ = |u|²/2 + c|G| falls by a s ∇φ·d (Eqs. 7-11). The first
+    radius and the cap on reductions are not in the paper.
+    """
     positive("radius", radius)
     max_halvings = whole("max_halvings", max_halvings, least=0)
     if not 0 < zeta <= 1:

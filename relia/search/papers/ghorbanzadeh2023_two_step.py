@@ -1,8 +1,8 @@
-"""iHLRF, and the two-step directions that share its line search.
+"""Ghorbanzadeh, Homami and Shahrouzi (2023): iHLRF, and three two-step directions for it.
 
-Equation numbers are those of Ghorbanzadeh, Homami and Shahrouzi (2023). Each two-step method
-evaluates G at the Newton predictor z, and puts a corrected value in place of G(u) in the HL-RF
-plane.
+All four take the direction d = (H/|∇G| + α·u) α − u (Eq. 7) and halve the step until the merit
+function falls (Eqs. 8-11). iHLRF has H = G(u). The two-step methods correct that by the value at
+the Newton predictor z = u + α G/|∇G| (Eq. 14).
 """
 
 import math
@@ -16,23 +16,27 @@ Correction = Callable[[float, float], float]  # of G(u) and G(z)
 
 
 def ihlrf(point: Point, *, max_halvings: int = 6) -> Iterates:
+    """Eq. 7: H = G(u)."""
     return _search(point, None, max_halvings)
 
 
 def double_newton(point: Point, *, b: float = -0.5, max_halvings: int = 6) -> Iterates:
-    """Eq. 15."""
+    """Eq. 15: H = G(u) + b G(z)."""
     return _search(point, lambda g, at_z: g + b * at_z, max_halvings)
 
 
 def chun(point: Point, *, sign: float = -1.0, max_halvings: int = 6) -> Iterates:
-    """Eq. 18 is printed with sign = +1; the paper's results need −1."""
+    """Eq. 18: H = G(u) + sign (1 + G(z)/G(u))² G(z).
+
+    The printed sign, +1, is the one that has order four. The paper's results need −1.
+    """
     return _search(
         point, lambda g, at_z: g + sign * (1 + at_z / g) * (1 + at_z / g) * at_z, max_halvings
     )
 
 
 def potra_ptak(point: Point, *, max_halvings: int = 6) -> Iterates:
-    """Eq. 23."""
+    """Eq. 23: H = G(u)² / (G(u) − G(z))."""
     return _search(point, lambda g, at_z: g * g / (g - at_z) if g != at_z else g, max_halvings)
 
 
@@ -42,7 +46,7 @@ def penalty(point: Point) -> float:
 
 
 def merit(point: Point, weight: float) -> float:
-    """Eq. 10."""
+    """Eq. 10: m = |u|²/2 + c |G|."""
     return float(point.u @ point.u / 2 + weight * abs(point.g))
 
 

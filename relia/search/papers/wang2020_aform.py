@@ -1,6 +1,7 @@
-"""HL-RF, and the methods that calm it without a line search.
+"""Wang, Zhang and Song (2020): AFORM, and the three methods that it is compared with.
 
-Equation numbers are those of Wang, Zhang and Song (2020).
+Each is a fixed-point iteration u ← F(u). HL-RF can cycle on a curved surface; the others damp it.
+Throughout, α = −∇g/|∇g| is the unit vector towards failure.
 """
 
 import math
@@ -28,13 +29,14 @@ def _move(point: Point, u: Array, equivalent_normal: bool) -> Point:
 
 
 def hlrf(point: Point, *, equivalent_normal: bool = False) -> Iterates:
+    """Eq. 7: u ← f(u) = (∇g·u − g) ∇g/|∇g|², the nearest point of the tangent plane."""
     return chaos_control(point, factor=1.0, equivalent_normal=equivalent_normal)
 
 
 def chaos_control(
     point: Point, *, factor: float = 0.1, equivalent_normal: bool = False
 ) -> Iterates:
-    """A fixed share of the HL-RF step (Eq. 8 with C = I)."""
+    """Eq. 8 with C = I: u ← u + factor (f(u) − u), a fixed share of the HL-RF step."""
     positive("factor", factor)
     while True:
         point = _move(point, point.u + factor * (hlrf_point(point) - point.u), equivalent_normal)
@@ -44,6 +46,7 @@ def chaos_control(
 def roudak(
     point: Point, *, lam: float = 0.6, xi: float = 0.2, equivalent_normal: bool = False
 ) -> Iterates:
+    """Eqs. 10-13, with fixed λ and ξ."""
     _check_roudak(lam, xi)
     while True:
         point = _move(point, _roudak_point(point, lam, xi), equivalent_normal)
@@ -60,6 +63,9 @@ def aform(
     equivalent_normal: bool = False,
 ) -> Iterates:
     """Roudak's step, with λ and ξ adapted to the angle between successive iterates.
+
+    If θ grows, both are multiplied by max(δ, θ_k/θ_k+1); if not, each is raised to at least 0.2
+    (Eqs. 14-15). θ is taken between the points that Eq. 19 gives, before any return to x.
 
     The paper does not say what the first measurable angle is compared with. Zero, which makes the
     first update shrink both parameters, gives its iteration counts; π skips that update.
@@ -84,7 +90,10 @@ def aform(
 
 
 def _roudak_point(point: Point, lam: float, xi: float) -> Array:
-    """Turn by ξ towards α (Eqs. 11-12), and go to where the tangent plane has g = λG (Eq. 13)."""
+    """Along v = u + ξα (Eqs. 11-12), to where the tangent plane has the value λg (Eq. 13):
+
+    u ← (∇g·u − (1 − λ) g) v / (∇g·v).
+    """
     return on_plane(point, point.u + xi * point.alpha, (1 - lam) * point.g)
 
 
