@@ -1,4 +1,8 @@
-"""`failure_probability`: explore, learn a sampling density, then sample it afresh."""
+"""`failure_probability`: explore, learn a sampling density q, then sample it afresh.
+
+This is adaptive importance sampling: Pf = E_q[1(G ≤ 0) φ/q], where q is a mixture with a normal
+fitted to each failure region. q changes only between rounds, so each round's mean is unbiased.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,15 +23,25 @@ from relia.search.result import FormResult
 
 DEFAULT_MAX_CALLS, LEAST_CALLS = 100_000, 4
 _PILOT, _COMMON = 200, 0.2  # if this share of a pilot fails, crude Monte Carlo is cheap enough
-_LEAST_CRUDE = 1_000
+_COMMON_BETA = 1.0  # above this FORM's Pf is under 0.16, and no pilot is drawn
+_LEAST_CRUDE = 1_000  # samples; stopping earlier on the count itself would bias it
 _SOUGHT_SHARE, _KEPT_SHARE = 0.02, 1e-4  # of the nearest region's FORM probability
 _ACCURACY = 5e-3  # in β, of the further design points
-_ROUND = 150
+_ROUND, _LARGEST_ROUND = 150, 20_000  # samples between refits
+_MOST_GROWTH = 0.5  # of the samples so far, in one round: their c.o.v. is only an estimate
 _MOST_WARM_UP_ROUNDS = 10
+_FIT_SAMPLES = 20  # effective failures for a fit, and two more for each of as many variables
+_LOST = 4  # with fewer effective failures after two rounds, the design points are no guide
+_WIDEST_INTERVAL = 5  # standard errors; a normal one spans 3.9
+_UNSETTLED_SHARE, _LATE_SHARE = 0.1, 0.3  # first weights in the mixture, until samples tell more
+_NEGLIGIBLE_NAN = 1e-3  # of the estimate
 _LEAST_SAMPLES = 450  # a variance from fewer is too often far too low
 _STRAY_WEIGHT = 15.0  # times Pf; a sample this heavy may come from an unknown region
-_MOST_LATE_SEARCHES = 6
-_SUBSET_SAMPLES = 400
+_STRAY_PROGRESS = 0.7  # towards the known surface; a failure well before it is of another region
+_MOST_LATE_SEARCHES, _LATE_BUDGET = 6, 4  # each within one part in so many of the calls left
+_SUBSET_SAMPLES, _LEAST_SUBSET_SAMPLES = 400, 20  # a level: enough to find a region, not its Pf
+_SUBSET_SHARE, _SUBSET_LEVELS = 0.15, 20  # kept at each level; 20 such levels reach 1e-16
+_CHAIN_REDUNDANCY = 4  # a Markov chain's samples are worth about a quarter as many independent ones
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,7 +79,9 @@ def failure_probability(
     designs = tuple(explorer.significant(_KEPT_SHARE))
     form = designs[0] if designs else explorer.first
     # A run that ends on its budget may have a small c.o.v. only because it has seen so little.
-    narrow = estimate.interval[1] - estimate.interval[0] <= 5 * target_cov * estimate.pf
+    narrow = (
+        estimate.interval[1] - estimate.interval[0] <= _WIDEST_INTERVAL * target_cov * estimate.pf
+    )
     reached = estimate.cov <= target_cov and (estimate.calls < budget or narrow)
     outcome = (
         "Reached the target"
@@ -109,7 +125,7 @@ class _Analysis:
         return self.budget - self.sampler.calls
 
     def run(self) -> Estimate:
-        if not self.explorer.first.beta > 1:
+        if not self.explorer.first.beta > _COMMON_BETA:
             pilot = min(_PILOT, self.budget // 2 - self.sampler.calls)
             if pilot and (failures := count_failures(self.sampler, pilot)) >= _COMMON * pilot:
                 return self.crude(failures, pilot)
@@ -119,7 +135,7 @@ class _Analysis:
             for design, share in zip(designs, form_shares(designs) if designs else [], strict=True):
                 self.proposal.add(design.u, share)
             for u in self.explorer.unsettled:
-                self.proposal.add(u, 0.1)
+                self.proposal.add(u, _UNSETTLED_SHARE)
         self.sampler.evaluator.max_calls = self.budget
         if not self.proposal.regions:
             self.add_region_by_subset()
@@ -141,39 +157,39 @@ class _Analysis:
 
     def add_region_by_subset(self) -> None:
         """Where design points are no guide, follow falling values of g to the failures."""
-        self.used_subset, samples = True, min(_SUBSET_SAMPLES, self.left // 10)
-        if samples < 20:
+        self.used_subset, samples = True, min(_SUBSET_SAMPLES, 2 * self.left // _SUBSET_LEVELS)
+        if samples < _LEAST_SUBSET_SAMPLES:
             return
-        last = last_level(
-            self.sampler, samples, 0.15, self.sampler.calls + min(self.left // 2, 20 * samples)
-        )
+        allowed = min(self.left // 2, _SUBSET_LEVELS * samples)
+        last = last_level(self.sampler, samples, _SUBSET_SHARE, self.sampler.calls + allowed)
         failures = last.u[last.g <= 0]
         if len(failures):
             centre = failures.mean(axis=0)
-            shape = fit(failures, np.ones(len(failures)), len(failures) / 4, centre)
+            shape = fit(failures, np.ones(len(failures)), len(failures) / _CHAIN_REDUNDANCY, centre)
             self.proposal.add(centre, 1.0, shape)
 
     def warm_up(self) -> None:
         """These samples only shape the density. Counting them would let a poor start in."""
         for done in range(_MOST_WARM_UP_ROUNDS):
-            if self.proposal.effective >= 20 + 2 * min(self.sampler.dimension, 20):
+            if self.proposal.effective >= _FIT_SAMPLES + 2 * min(
+                self.sampler.dimension, _FIT_SAMPLES
+            ):
                 return
             if self.left < _ROUND + _LEAST_SAMPLES:
                 return
             self.draw(_ROUND)
-            if done and self.proposal.effective < 4 and not self.used_subset:
+            if done and self.proposal.effective < _LOST and not self.used_subset:
                 self.add_region_by_subset()
 
     def importance(self) -> Estimate:
-        """Each round's density is fixed before it is drawn, so each round's mean is unbiased."""
         total = RunningMean()
         while self.left:
             cov = total.std_error / total.mean if total.mean else math.inf
             if cov <= self.target_cov and total.count >= _LEAST_SAMPLES:
                 break
-            wanted = total.count * min((cov / self.target_cov) ** 2 - 1, 0.5)
+            wanted = total.count * min((cov / self.target_cov) ** 2 - 1, _MOST_GROWTH)
             regions = self.proposal.regions
-            terms = self.draw(min(max(_ROUND, math.ceil(min(wanted, 20_000))), self.left))
+            terms = self.draw(min(max(_ROUND, math.ceil(min(wanted, _LARGEST_ROUND))), self.left))
             total.add(terms)
             if self.proposal.regions > regions and self.left >= _LEAST_SAMPLES:
                 total = RunningMean()  # the samples so far all but missed that region
@@ -195,7 +211,7 @@ class _Analysis:
         # The wide normal goes where the model need not be defined, and where it hardly matters.
         # Counting such points as failures errs on the safe side by less than 0.1%.
         undefined = np.isnan(g)
-        if weights[undefined].sum() < 1e-3 * weights[g <= 0].sum():
+        if weights[undefined].sum() < _NEGLIGIBLE_NAN * weights[g <= 0].sum():
             g[undefined] = 0.0
         failed = self.sampler.resolve_nan(u, g) <= 0
         terms = np.where(failed, weights, 0.0)
@@ -205,10 +221,11 @@ class _Analysis:
 
     def follow_stray(self, heaviest: Array, terms: Array) -> None:
         explorer = self.explorer
-        is_stray = terms.max() > _STRAY_WEIGHT * terms.mean() and explorer.progress(heaviest) < 0.7
+        is_heavy = terms.max() > _STRAY_WEIGHT * terms.mean()
+        is_stray = is_heavy and explorer.progress(heaviest) < _STRAY_PROGRESS
         if is_stray and self.origin_is_safe and self.late_searches < _MOST_LATE_SEARCHES:
             self.late_searches += 1
-            self.sampler.evaluator.max_calls = self.sampler.calls + self.left // 4
+            self.sampler.evaluator.max_calls = self.sampler.calls + self.left // _LATE_BUDGET
             if explorer.search_from(heaviest):
-                self.proposal.add(explorer.found[-1].u, 0.3)
+                self.proposal.add(explorer.found[-1].u, _LATE_SHARE)
             self.sampler.evaluator.max_calls = self.budget

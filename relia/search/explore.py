@@ -1,4 +1,9 @@
-"""All the design points that matter: scatter points far out, and search from surprising ones."""
+"""All the design points that matter, by a multistart search.
+
+A region with a share s of the nearest one's probability lies within the radius r that has
+Φ(−r) = s Φ(−β). Points are scattered so far out that several pass any plane at that radius. Local
+searches start from those that fail where no known part of the surface explains it.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,6 +27,21 @@ SIGNIFICANCE = 1e-3
 _MOST_DESIGN_POINTS = 40
 _LOCAL_ITERATIONS = 40
 _IDLE = 0.1  # in α: an importance of 1%
+_USUAL_BETA = 4.0  # stands in until a design point is known
+
+# Points scattered: a base, so many for each variable, and a cap; for all, then for idle ones.
+_FIRST_SURVEY, _IDLE_SURVEY = (60, 40, 650), (0, 40, 300)
+_PASSING_SHARES = (0.03, 0.12)  # of the points; several of even a small survey then pass a plane
+_MOST_STRETCH = 1.4  # of the radius, for regions that curve away from their plane
+_AXIS_MARGIN, _MOST_EXCESS = 0.5, 2.0  # beyond the radius: on an axis, and in any one variable
+_MOST_AXES = 50  # variables; beyond this the axes would be a large part of the cost
+
+# Searches in a row that may find nothing new: from failures, and from behind known planes.
+_PATIENCE, _THOROUGH_PATIENCE = 8, 6
+_UNEXPLAINED = 0.3  # progress below which a low but safe value of g is not due to a known mode
+_SAME_DIRECTION = 0.95  # a cosine: 18°
+_NEAR_SURFACE = 0.1  # of g at the origin
+_SAME_POINT = 0.3  # of β, and at most 1: one unit normal then samples both points
 
 
 def design_points(
@@ -74,30 +94,32 @@ class Explorer:
         if self._exhausted or not abs(self._origin.g) > 0:
             return
         among = np.ones(len(self._origin.u), dtype=bool)
-        beyond = self._survey(share, among, min(60 + 40 * len(among), 650))
+        beyond = self._survey(share, among, _FIRST_SURVEY)
         # Known modes drown out the rest, so look again with the variables that drive them at rest.
         while self.found and not self.cut_short:
             idle = np.abs([found.alpha for found in self.found]).max(axis=0) < _IDLE
             if not 1 < idle.sum() < among.sum():  # one alone has been tried along its axis
                 break
             among = idle
-            self._survey(share, among, min(40 * int(among.sum()), 300))
+            self._survey(share, among, _IDLE_SURVEY)
         if thorough:
-            self._search_among(beyond, self._is_new_direction, patience=6)
+            self._search_among(beyond, self._is_new_direction, _THOROUGH_PATIENCE)
 
-    def _survey(self, share: float, among: Mask, count: int) -> list[Point]:
+    def _survey(self, share: float, among: Mask, counts: tuple[int, int, int]) -> list[Point]:
         """Scatter in the variables `among`, and search. Returns the points beyond the surface."""
-        scattered = _scatter(self._rng, self._radius_of(share), int(among.sum()), count)
+        (base, each, most), size = counts, int(among.sum())
+        scattered = _scatter(self._rng, self._radius_of(share), size, min(base + each * size, most))
         evaluator = self._origin.evaluator
         affordable = int(min(len(scattered), (evaluator.max_calls - evaluator.calls) / 2))
         self.cut_short |= affordable < len(scattered)  # the other half is for the searches
         points = self._origin.at_each(scattered[:affordable] @ np.eye(len(among))[among])
         side = math.copysign(1, self._origin.g)
         beyond = [point for point in points if side * point.g <= 0]
-        self._search_among(beyond, lambda u: self.progress(u) < 1, patience=8)
+        self._search_among(beyond, lambda u: self.progress(u) < 1, _PATIENCE)
         # A narrow region may hold none of the points, yet draw g down at those that face it.
         before = sorted((p for p in points if 0 < side * p.g < math.inf), key=lambda p: abs(p.g))
-        self._search_among(before, lambda u: self.progress(u) < 0.3, patience=1 + int(among.all()))
+        tries = 2 if among.all() else 1  # such searches seldom find anything
+        self._search_among(before, lambda u: self.progress(u) < _UNEXPLAINED, tries)
         return beyond
 
     def _search_among(
@@ -114,7 +136,7 @@ class Explorer:
 
     def _is_new_direction(self, u: Array) -> bool:
         cosines = self._surface @ u / np.linalg.norm(self._surface, axis=1) / norm(u)
-        return bool(cosines.max(initial=0.0) < 0.95)
+        return bool(cosines.max(initial=0.0) < _SAME_DIRECTION)
 
     def search_from(self, u: Array) -> bool:
         """Whether a search from u ends at a new design point."""
@@ -142,7 +164,8 @@ class Explorer:
     def _take(self, result: FormResult) -> None:
         """Keep what a search found, or what it passed."""
         nearest = min((abs(known.beta) for known in self.found), default=0.0)
-        on_surface = [at.u for at in result.history[1:] if at.g / (self._origin.g or 1.0) < 0.1]
+        scale = self._origin.g or 1.0
+        on_surface = [at.u for at in result.history[1:] if at.g / scale < _NEAR_SURFACE]
         passed = [u for u in on_surface if norm(u) > nearest]
         if result.converged:
             self.found.append(result)
@@ -160,25 +183,25 @@ class Explorer:
 
     def _radius_of(self, share: float) -> float:
         """The β of a plane with `share` of the probability of the nearest one."""
-        nearest = min((abs(result.beta) for result in self.found), default=4.0)
+        nearest = min((abs(result.beta) for result in self.found), default=_USUAL_BETA)
         return float(-special.ndtri_exp(special.log_ndtr(-nearest) + math.log(share)))
 
 
 def _scatter(rng: np.random.Generator, radius: float, size: int, count: int) -> Array:
-    """The axes, and random points so far out that 3% to 12% pass any plane at `radius`."""
-    axes = (radius + 0.5) * np.vstack([np.eye(size), -np.eye(size)])
+    """The axes, and random points so far out that a few in a hundred pass any plane at `radius`."""
+    axes = (radius + _AXIS_MARGIN) * np.vstack([np.eye(size), -np.eye(size)])
     if size == 1:
         return axes
     directions = rng.standard_normal((count, size))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     # The squared cosine of a random direction with a fixed one has a beta distribution.
-    shares = rng.uniform(0.03, 0.12, count)
+    shares = rng.uniform(*_PASSING_SHARES, count)
     cosines = np.sqrt(special.betainccinv(0.5, (size - 1) / 2, 2 * shares))
-    radii = radius * np.maximum(1 / cosines, rng.uniform(1, 1.4, count))
-    scattered = np.clip(radii[:, None] * directions, -radius - 2, radius + 2)
-    return np.vstack([scattered, axes]) if size <= 50 else scattered
+    radii = radius * np.maximum(1 / cosines, rng.uniform(1, _MOST_STRETCH, count))
+    scattered = np.clip(radii[:, None] * directions, -radius - _MOST_EXCESS, radius + _MOST_EXCESS)
+    return np.vstack([scattered, axes]) if size <= _MOST_AXES else scattered
 
 
 def _coincide(u: Array, design_point: Array) -> bool:
-    """Near enough that one normal at the design point samples both."""
-    return norm(u - design_point) < min(1.0, 0.3 * norm(design_point)) + 0.01
+    error = math.sqrt(METHODS["auto"].tol)  # in u, of a default search
+    return norm(u - design_point) < min(1.0, _SAME_POINT * norm(design_point)) + error
