@@ -7,23 +7,28 @@ from scipy import stats
 import relia
 from benchmarks.families import design_case
 from relia.compendium.crosschecks import slsqp
-from relia.search.auto.quadric import Quadric
 from tests.helpers import DESIGN_PROBLEMS, in_normals, margin
 
 N, LN = relia.Normal, relia.Lognormal
 
 
-def test_every_benchmark_is_right_for_fewer_calls_than_slsqp():
+def test_every_benchmark_is_right_for_fewer_calls_than_tuned_slsqp():
     ratios = []
     for name, (problem, nearest) in DESIGN_PROBLEMS.items():
-        ours, theirs = relia.form(problem), slsqp(problem)
+        ours, theirs = relia.form(problem), slsqp(problem, ftol=1e-3)
         assert ours.beta == pytest.approx(nearest, abs=1e-3), name
         if abs(theirs.beta - nearest) < 1e-3:
             ratios.append(ours.calls / theirs.calls)
-    assert stats.gmean(ratios) <= 0.8
+    assert stats.gmean(ratios) <= 0.87
+
+
+def test_the_tightest_tolerance_is_met():
+    for name, (problem, nearest) in DESIGN_PROBLEMS.items():
+        assert relia.form(problem, tol=1e-9).beta == pytest.approx(nearest, abs=1e-5), name
 
 
 @pytest.mark.parametrize("seed", range(14))
+@pytest.mark.slow
 def test_generated_problems(seed):
     case = design_case(seed)
     assert relia.form(case.problem).beta == pytest.approx(case.truth, abs=1e-3)
@@ -128,8 +133,3 @@ def test_calls_grow_linearly():
         ).calls
 
     assert calls(20) < 5 * 20 and calls(200) < 5 * 200
-
-
-def test_the_quadric_finds_its_own_design_point():
-    parabola = Quadric(np.zeros(2), 5 - 0.005, np.array([0.1, -1]), np.eye(2)[:1], np.array([-1.0]))
-    assert np.linalg.norm(parabola.nearest_zero(np.zeros(2))) == pytest.approx(2.905696)

@@ -31,6 +31,7 @@ print("pf", relia.failure_probability(problem, max_calls=300).pf)
 """
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_without_repeating_an_evaluation(tmp_path):
     (tmp_path / "run.py").write_text(SCRIPT)
     command = [sys.executable, tmp_path / "run.py", tmp_path / "cache.db"]

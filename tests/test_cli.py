@@ -90,6 +90,7 @@ def test_new_writes_a_file_that_runs_and_overwrites_nothing(tmp_path, capsys):
     assert path.read_text() == "mine" and "exists already" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_report_keeps_the_users_text_as_text(run, tmp_path):
     title = r"=cmd() <script>alert(1)</script> $\x$ [a](b) {{7*7}}"
     variables = f"title = '{title}'\n" + VARIABLES.replace("R =", "_σ_ =")
@@ -107,6 +108,7 @@ def test_a_report_keeps_the_users_text_as_text(run, tmp_path):
     ("limit_state", "count", "status"),
     [("3 - x0", 1, 0), ("x0", 3, 0), ("1 + x0^2", 3, 1), ("x0 - 1", 2, 0)],
 )
+@pytest.mark.slow
 def test_reports_of_odd_problems(run, tmp_path, limit_state, count, status):
     lines = [f'x{i} = {{ distribution = "normal", mean = 0, std = 1 }}' for i in range(count)]
     assert (

@@ -23,6 +23,7 @@ def blocks(text, language):
 
 
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if blocks(text, "python")])
+@pytest.mark.slow
 def test_python_examples(name, tmp_path):
     code = "\n".join(blocks(TEXTS[name], "python"))
     shutil.copytree(ROOT / "data", tmp_path / "data")
@@ -40,6 +41,7 @@ def test_problem_files(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["README.md", "command-line.md"])
+@pytest.mark.slow
 def test_commands(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(
@@ -50,6 +52,7 @@ def test_commands(name, tmp_path, monkeypatch, capsys):
     assert all(block in printed for block in blocks(TEXTS[name], "text"))
 
 
+@pytest.mark.slow
 def test_the_external_program_example(tmp_path):
     command = [sys.executable, ROOT / "examples" / "external_program.py"]
     first, second = (subprocess.check_output(command, cwd=tmp_path, text=True) for _ in "ab")

@@ -11,6 +11,7 @@ from distributed import Client, KilledWorker, LocalCluster
 import relia
 from tests.helpers import margin
 
+pytestmark = pytest.mark.slow
 R, S = relia.Lognormal(300, 30), relia.Gumbel(10, 2)
 
 

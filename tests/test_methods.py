@@ -28,6 +28,7 @@ def test_a_plane_on_either_side_or_through_the_origin(method, mean):
 
 
 @every_method
+@pytest.mark.slow
 def test_convergence_always_means_a_stationary_point_of_the_surface(method):
     converged = 0
     for name, (problem, nearest) in DESIGN_PROBLEMS.items():

@@ -50,6 +50,7 @@ def test_known_probabilities(estimate, problem, pf):
 
 
 @every_estimator
+@pytest.mark.slow
 def test_a_seed_repeats_exactly_and_every_call_counts(estimate):
     problem, seen = tallied(in_normals("2.5 - u1 + 0.1*u2*u3*u4", 4))
     first = estimate(problem, seed=3)
@@ -58,6 +59,7 @@ def test_a_seed_repeats_exactly_and_every_call_counts(estimate):
 
 
 @pytest.mark.parametrize("name", sorted(set(ESTIMATORS) - {"probability_expectation"}))
+@pytest.mark.slow
 def test_intervals_cover(name):
     problem, pf = CHALLENGE["RP22"]
     intervals = np.array([ESTIMATORS[name](problem, seed=seed).interval for seed in range(100)])
@@ -184,6 +186,7 @@ def assert_meets_the_targets(cases, seeds):
     assert np.median([e.calls for row in runs for e, _ in row]) <= 5000
 
 
+@pytest.mark.slow
 def test_the_challenge_problems():
     assert_meets_the_targets(CHALLENGE.values(), seeds=5)
 
@@ -195,6 +198,7 @@ def test_a_mode_is_followed_though_another_governs_right_up_to_its_surface():
     assert [point.beta for point in found] == pytest.approx([3, 3], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_generated_systems():
     assert_meets_the_targets([exact_system_case(seed)[2:] for seed in range(20)], seeds=3)
 

@@ -28,6 +28,7 @@ def achieved(problem, law):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.dist.name)
+@pytest.mark.slow
 def test_the_correlation_is_right_or_refused(law):
     try:
         problem = margin(relia.Normal(0, 1), law, correlation={("R", "S"): 0.3})

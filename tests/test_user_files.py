@@ -64,6 +64,7 @@ def test_a_clash_is_refused_by_name_before_any_work(command, name, text, capsys,
     assert f"will not overwrite {name}" in capsys.readouterr().err and files() == before
 
 
+@pytest.mark.slow
 def test_a_report_replaces_its_own_files_and_no_others():
     unpack_a_report_of_the_first_release()
     mine = ["figures/figure_1.png", "figures/table_results.csv", "notes.html"]

@@ -1,1 +1,1 @@
-"""The default method. docs/auto.md explains it; solver.py is the place to start reading."""
+"""The default search. solver.py is the place to start."""

@@ -1,7 +1,8 @@
 """Gradients for fewer than n calls, when they lie in the span of earlier ones.
 
-A limit state often depends on its variables through a few sums or products. Its gradients then
-span a small space, in the coordinates that make those sums straight: z, x or ln x.
+A limit state often depends on its variables through k < n sums or products. Its gradients then stay
+in an active subspace of dimension k, in the coordinates that make those sums straight: z, x or
+ln x. A gradient there costs k differences, and one more in a random direction as a test.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,11 @@ from relia.model.records import Array, Mask
 from relia.model.transforms import Transform
 from relia.search.point import norm
 
+Derivatives = Callable[[Array], Array]  # along each row of a matrix
+KnownSlope = tuple[Array, float]  # a unit direction, and the derivative along it
+
 _NEGLIGIBLE = 1e-4  # of a gradient; forward differences are about a hundred times better
+_LEAST_COSINE = 0.5  # of a known slope's direction with u; less would magnify its error
 
 
 class Subspace:
@@ -24,13 +29,14 @@ class Subspace:
         self._seen: list[list[Array]] = [[], [], []]
         self.active = np.zeros(len(mapping.marginals), dtype=bool)  # has G ever depended on it?
 
-    def gradient(self, u: Array, derivatives: Callable[[Array], Array]) -> Array:
-        """The gradient at u, given the means to measure derivatives along the rows of a matrix."""
-        if len(u) <= 2:  # there is nothing to save
-            return self.note(derivatives(np.eye(len(u))))
+    def gradient(self, u: Array, derivatives: Derivatives, known: KnownSlope | None) -> Array:
+        if len(u) <= 2:  # a span and its test would cost as much
+            return self.note(self._in_full(u, derivatives, known))
         rates = self._rates(u)
         spans = [self._span(seen, rate) for seen, rate in zip(self._seen, rates, strict=True)]
-        gradient = self._within_active(spans, derivatives) + self._of_dormant(derivatives)
+        if self.active.all() and min(map(len, spans)) + 1 >= len(u):
+            return self.note(self._in_full(u, derivatives, known))
+        gradient = self._within_active(spans, derivatives) + self._of_inactive(derivatives)
         in_z = gradient
         if self._mapping.correlated and np.isfinite(gradient).all():
             in_z = linalg.solve_triangular(self._mapping.cholesky, gradient, trans="T", lower=True)
@@ -43,7 +49,16 @@ class Subspace:
         self.active |= gradient != 0
         return gradient
 
-    def _within_active(self, spans: list[Array], derivatives: Callable[[Array], Array]) -> Array:
+    def _in_full(self, u: Array, derivatives: Derivatives, known: KnownSlope | None) -> Array:
+        """n differences, or n − 1 across u and a known slope. An error in that only scales the
+        next step, since a stationary point is one where the n − 1 vanish."""
+        if not (known and self.active.all() and abs(known[0] @ u) > _LEAST_COSINE * norm(u)):
+            return derivatives(np.eye(len(u)))
+        tangents = complement(u[None] / norm(u), self.active, self._rng)
+        slopes = np.append(derivatives(tangents) if len(tangents) else [], known[1])
+        return np.linalg.inv(np.vstack([tangents, known[0]])) @ slopes
+
+    def _within_active(self, spans: list[Array], derivatives: Derivatives) -> Array:
         """Measure along the smallest span and one random direction across it; the rest if need be.
 
         The test wastes nothing: a random direction is as good as any other as part of a basis.
@@ -58,13 +73,13 @@ class Subspace:
         for span in spans:
             if len(span) == len(smallest) and np.isfinite(slopes).all():
                 fitted = np.linalg.lstsq(smallest @ span.T, slopes[:-1])[0] @ span
-                if abs(fitted @ across[0] - slopes[-1]) * len(across) ** 0.5 < _NEGLIGIBLE * norm(
-                    slopes
-                ):
+                # One of k random directions sees about 1/√k of what the span misses.
+                missed = abs(fitted @ across[0] - slopes[-1]) * len(across) ** 0.5
+                if missed < _NEGLIGIBLE * norm(slopes):
                     return fitted * self.active
         return slopes @ first + derivatives(across[1:]) @ across[1:]
 
-    def _of_dormant(self, derivatives: Callable[[Array], Array]) -> Array:
+    def _of_inactive(self, derivatives: Derivatives) -> Array:
         """Variables that G has not depended on keep their own axes, and so their exact zero."""
         if not self.active.all():
             axes = np.eye(len(self.active))[~self.active]
@@ -80,13 +95,12 @@ class Subspace:
         return np.where(np.isfinite(rates) & (rates != 0), rates, 1.0)
 
     def _span(self, seen: list[Array], rate: Array) -> Array:
+        """An orthonormal basis, in u, of what those gradients would be at the present point."""
         rows = np.empty((0, len(rate)))
         for gradient in seen:
-            here = (
-                (gradient * rate) @ self._mapping.cholesky
-                if self._mapping.correlated
-                else gradient * rate
-            )
+            here = gradient * rate
+            if self._mapping.correlated:
+                here = here @ self._mapping.cholesky
             rows = extended(rows, here * self.active, _NEGLIGIBLE * norm(here))
         return rows
 
