@@ -45,8 +45,8 @@ lab: $(VENV)/lab.installed  ## Open the notebooks in JupyterLab
 	$(RUN) jupyterlab notebooks $(if $(filter 0,$(shell id -u)),--allow-root)
 
 PEER_PYTHON ?= python3.12
-benchmark: .venv-peers/installed  ## Measure relia beside its peers and write docs/benchmarks.md [PEER_PYTHON=python3.12]
-	OMP_NUM_THREADS=1 .venv-peers/bin/python -m benchmarks
+benchmark: .venv-peers/installed  ## Measure relia beside its peers and write docs/benchmarks.md [PARTS=timed] [PEER_PYTHON=python3.12]
+	OMP_NUM_THREADS=1 .venv-peers/bin/python -m benchmarks $(PARTS)
 
 COMPILE := uv pip compile -q --universal --no-header --no-annotate --python-version 3.11 --fork-strategy fewest pyproject.toml
 pins:  ## Rewrite requirements/*.txt from pyproject.toml (needs uv)

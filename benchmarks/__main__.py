@@ -1,49 +1,69 @@
-"""`make benchmark`: measure everything, and rewrite the tables of docs/benchmarks.md in place."""
+"""`make benchmark`: measure everything, or the parts named, and rewrite the tables of the docs."""
 
 import os
 import platform
-from concurrent.futures import ProcessPoolExecutor
+import sys
+from concurrent.futures import Executor, ProcessPoolExecutor
 from importlib import metadata
 from multiprocessing import get_context
 
-from benchmarks import design_points, limits, monte_carlo, probabilities
+from matplotlib.figure import Figure
+
+from benchmarks import ablation, design_points, limits, monte_carlo, probabilities, search_figure
 from relia.compendium.comparison_plots import performance_profile
 from relia.compendium.resources import ROOT
 from relia.report.errata import with_block
 
-PAGE = ROOT / "docs" / "benchmarks.md"
+DOCS = ROOT / "docs"
 
 
-def write(block: str, text: str) -> None:
-    PAGE.write_text(with_block(PAGE.read_text("utf-8"), block, text), "utf-8")
+def write(block: str, text: str, page: str = "benchmarks.md") -> None:
+    (DOCS / page).write_text(with_block((DOCS / page).read_text("utf-8"), block, text), "utf-8")
     print(text, end="\n\n", flush=True)
 
 
-def main() -> None:
+def draw(name: str, figure: Figure) -> None:
+    figure.savefig(DOCS / name, dpi=120, metadata={"Software": None})
+
+
+def timed(_: Executor) -> None:
     versions = [f"{n} {metadata.version(n)}" for n in ("NumPy", "SciPy", "OpenTURNS", "Pystra")]
     machine = f"{platform.system()} {platform.machine()} with {os.cpu_count()} cores"
     write(
         "machine",
         f"Measured on {machine}, Python {platform.python_version()}, {', '.join(versions)}.",
     )
-
-    # The timed parts come first, while nothing else runs.
     runs = design_points.run_all()
     write("design-summary", design_points.summary(runs).markdown())
+    write("equal-accuracy", design_points.at_equal_accuracy().markdown())
     write("design-details", design_points.details(runs).markdown())
-    figure = performance_profile(runs)
-    figure.savefig(PAGE.with_name("benchmark_profile.png"), dpi=120, metadata={"Software": None})
+    draw("benchmark_profile.png", performance_profile(runs))
+    draw("auto_search.png", search_figure.one_search())
     write("scaling", design_points.scaling().markdown())
     write("limits", limits.costs().markdown())
     write("monte-carlo", monte_carlo.speed().markdown())
 
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        write("design-unseen", design_points.unseen(pool).markdown())
-        write("probability-unseen", probabilities.unseen(pool).markdown())
-        estimates = probabilities.run_all(pool)
+
+def unseen(pool: Executor) -> None:
+    write("design-unseen", design_points.unseen(pool).markdown())
+
+
+def mechanisms(pool: Executor) -> None:
+    write("ablation", ablation.table(pool, ablation.development_cases(pool)).markdown(), "auto.md")
+
+
+def sampling(pool: Executor) -> None:
+    write("probability-unseen", probabilities.unseen(pool).markdown())
+    estimates = probabilities.run_all(pool)
     write("probability-summary", probabilities.summary(estimates).markdown())
     write("probability-details", probabilities.details(estimates).markdown())
 
 
+PARTS = {part.__name__: part for part in (timed, unseen, mechanisms, sampling)}
+
 if __name__ == "__main__":
-    main()
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(f"the parts are {', '.join(PARTS)}")
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
+        for name in sys.argv[1:] or PARTS:  # the timed part comes first, while nothing else runs
+            PARTS[name](workers)

@@ -18,21 +18,24 @@ from relia.compendium.resources import collection
 from relia.compendium.style import label
 
 UNSEEN = 350
+TUNED = "SciPy SLSQP, tuned"
+TOLERANCES = [10 ** (-k / 2) for k in range(2, 21)]
 PROBLEMS = collection("papers") | collection("design-points")
 
 
-def _auto(problem: relia.Problem) -> peers.Found:
-    found = relia.form(problem)
+def _auto(problem: relia.Problem, tolerance: float | None = None) -> peers.Found:
+    found = relia.form(problem, tol=tolerance)
     return found.beta, found.calls
 
 
-def _slsqp(problem: relia.Problem) -> peers.Found:
-    found = slsqp(problem)
+def _slsqp(problem: relia.Problem, tolerance: float | None = None) -> peers.Found:
+    found = slsqp(problem, ftol=tolerance)
     return found.beta, found.calls
 
 
 SOLVERS = {
     "auto": _auto,
+    TUNED: partial(_slsqp, tolerance=1e-3),
     "slsqp": _slsqp,
     **{
         f"OpenTURNS {s}": partial(peers.openturns_form, solver=s)
@@ -53,10 +56,10 @@ def summary(runs: dict[str, list[Run]]) -> Table:
     rows = []
     for name, results in runs.items():
         right = [i for i, run in enumerate(results) if run.outcome == NEAREST]
-        both = [i for i in right if runs["slsqp"][i].outcome == NEAREST]
-        times = [_seconds(name, i) / _seconds("slsqp", i) for i in both] if name != "slsqp" else [1]
+        both = [i for i in right if runs[TUNED][i].outcome == NEAREST]
+        times = [_seconds(name, i) / _seconds(TUNED, i) for i in both] if name != TUNED else [1]
         median = np.median([results[i].calls for i in right])
-        ratios = _ratio(results, runs["slsqp"]), f"{stats.gmean(times):.2f}"
+        ratios = _ratio(results, runs[TUNED]), f"{stats.gmean(times):.2f}"
         rows.append([label(name), *_counts(results), f"{median:.0f}", *ratios])
     header = [
         "Solver",
@@ -64,10 +67,42 @@ def summary(runs: dict[str, list[Run]]) -> Table:
         "Elsewhere",
         "Failed",
         "Median calls",
-        "Calls / SLSQP",
-        "Time / SLSQP",
+        "Calls / tuned SLSQP",
+        "Time / tuned SLSQP",
     ]
     return Table("", header, rows)
+
+
+def at_equal_accuracy() -> Table:
+    """Each solver at the loosest one tolerance that has the given error on every problem.
+
+    The problems are those that tuned SLSQP gets right; their true β is auto's at its tightest.
+    """
+    problems = {name: problem for name, (problem, _) in PROBLEMS.items()}
+    truths = np.array([_auto(problem, 1e-9)[0] for problem in problems.values()])
+    ours, theirs = (
+        np.array([[solve(problem, t) for problem in problems.values()] for t in TOLERANCES])
+        for solve in (_auto, _slsqp)
+    )
+    both = abs(theirs[TOLERANCES.index(1e-3), :, 0] - truths) < 1e-3
+    of_papers, rows = np.isin(list(problems), list(collection("papers"))), []
+
+    def loosest(found: np.ndarray, error: float) -> int:
+        return int((abs(found[:, both, 0] - truths[both]) < error).all(axis=1).argmax())
+
+    cases = {"auto's default": (TOLERANCES.index(1e-4), TOLERANCES.index(1e-3))}
+    cases |= {f"within {e:g}": (loosest(ours, e), loosest(theirs, e)) for e in (1e-3, 1e-4, 1e-5)}
+    for name, (i, j) in cases.items():
+        ratios = ours[i, :, 1] / theirs[j, :, 1]
+        means = (
+            f"{stats.gmean(ratios[both & group]):.2f}" for group in (of_papers, ~of_papers, True)
+        )
+        worst = (
+            f"{abs(found[both, 0] - truths[both]).max():.0e}" for found in (ours[i], theirs[j])
+        )
+        rows.append([name, f"{TOLERANCES[i]:.0e}", f"{TOLERANCES[j]:.0e}", *worst, *means])
+    header = ["β", "auto's `tol`", "SLSQP's `ftol`", "auto's worst error", "SLSQP's"]
+    return Table("", [*header, "Calls / SLSQP, papers", "Others", f"All {both.sum()}"], rows)
 
 
 def details(runs: dict[str, list[Run]]) -> Table:
@@ -88,7 +123,15 @@ def unseen(pool: Executor) -> Table:
     for name, group in groups.items():
         _, _, ours, theirs = zip(*group, strict=True)
         rows.append([name, len(group), *_counts(ours), _counts(theirs)[0], _ratio(ours, theirs)])
-    header = ["Family", "Problems", "Right", "Elsewhere", "Failed", "SLSQP right", "Calls / SLSQP"]
+    header = [
+        "Family",
+        "Problems",
+        "Right",
+        "Elsewhere",
+        "Failed",
+        "Tuned SLSQP right",
+        "Calls / tuned SLSQP",
+    ]
     return Table("", header, rows)
 
 
@@ -96,7 +139,7 @@ def scaling() -> Table:
     rows = []
     for size in (10, 100, 1000):
         problem = _large(size)
-        for name in ("auto", "slsqp"):
+        for name in ("auto", TUNED):
             beta, calls = SOLVERS[name](problem)
             seconds = min(
                 timeit.repeat(partial(SOLVERS[name], problem), number=1, repeat=1 + (size < 1000))
@@ -121,7 +164,9 @@ def _large(size: int) -> relia.Problem:
 
 def _unseen_case(seed: int) -> tuple[str, str, Run, Run]:
     case = design_case(seed)
-    ours, theirs = (Run.judged(*solve(case.problem), case.truth) for solve in (_auto, _slsqp))
+    ours, theirs = (
+        Run.judged(*solve(case.problem), case.truth) for solve in (_auto, SOLVERS[TUNED])
+    )
     return case.shape, case.warp, ours, theirs
 
 

@@ -3,13 +3,14 @@
 Seeds below HELD_OUT were used in development. The rest are for reporting only.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 import relia
-from relia.compendium.crosschecks import nearest_point
+from relia.compendium.crosschecks import nearest_point, standard
 from relia.model.records import Array
 
 HELD_OUT = 20_000
@@ -24,6 +25,7 @@ WARPS = {
     "cube": "{}^3",
     "negative": "-{}",
 }
+FLAWS = ["rounded", "noisy", "undefined", "plateau", "unused", "correlated"]
 
 
 class Case(NamedTuple):
@@ -46,6 +48,32 @@ def design_case(seed: int) -> Case:
         if 0.5 < beta < 6:
             problem = relia.Problem(variables, WARPS[warp].format(f"({g})"))
             return Case(shape, warp, problem, -beta if warp == "negative" else beta)
+
+
+def awkward_case(seed: int) -> Case:
+    """A smooth shape with a flaw that real models have. The truth is that of the flawless one."""
+    rng = np.random.default_rng([seed, 1])
+    flaw = FLAWS[seed % len(FLAWS)]
+    while True:
+        variables = _variables(rng, int(rng.choice([2, 3, 4, 6, 10])), normal=rng.random() < 0.35)
+        shape = str(rng.choice(["linear", "product", "curved", "corner"]))
+        g, pairs = f"({_shape(rng, shape, variables)})", {}
+        if flaw == "correlated":
+            pairs = {pair: rng.uniform(-0.3, 0.45) for pair in itertools.pairwise(variables)}
+        if flaw == "unused":
+            variables |= {f"idle{i}": relia.Gumbel(1, 0.2) for i in range(rng.integers(1, 8))}
+        flawless = relia.Problem(variables, g, pairs)
+        if 0.5 < (beta := nearest_point(flawless, starts=10).beta) < 6:
+            break
+    top = float(standard(flawless)(np.zeros(flawless.dimension)))
+    ripple = " + ".join(f"sin({1e7 / law.std:.9g}*{name})" for name, law in variables.items())
+    flawed = {
+        "rounded": f"floor({g}*{1e5 / top} + 0.5)",
+        "noisy": f"{g} + {1e-5 * top}*({ripple})",
+        "undefined": f"{g} + 0*sqrt({g} + {0.1 * top})",
+        "plateau": f"min({g}, {0.7 * top})",
+    }
+    return Case(shape, flaw, flawless.replace(limit_state=flawed.get(flaw, g)), beta)
 
 
 def system_case(seed: int) -> Case:

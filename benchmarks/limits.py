@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -11,6 +10,11 @@ from pathlib import Path
 
 from relia.analysis.tables import Table
 from relia.model.files import MAX_CORRELATIONS, MAX_VARIABLES
+
+# A child's peak memory starts at its parent's, so a small parent stands between.
+_PEAK = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
 
 
 def correlated_lognormals(count: int) -> str:
@@ -47,10 +51,9 @@ def _run(text: str) -> list[str]:
         (path := Path(folder, "problem.toml")).write_text(text)
         command = [sys.executable, "-m", "relia", "run", str(path), "--form-only", "--json"]
         started = time.monotonic()
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as run:
-            beta = json.load(run.stdout)["form"]["beta"]
-            usage = os.wait4(run.pid, 0)[2]
-    return [f"{beta:.3f}", f"{time.monotonic() - started:.1f}", f"{usage.ru_maxrss / 1024:.0f}"]
+        run = subprocess.run([sys.executable, "-c", _PEAK, *command], capture_output=True)
+    seconds, beta = time.monotonic() - started, json.loads(run.stdout)["form"]["beta"]
+    return [f"{beta:.3f}", f"{seconds:.1f}", f"{int(run.stderr) / 1024:.0f}"]
 
 
 if __name__ == "__main__":

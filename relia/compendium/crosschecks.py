@@ -29,10 +29,18 @@ def standard(problem: Problem) -> Callable[[Array], Array]:
     return limit_state
 
 
-def slsqp(problem: Problem, start: Array | None = None, rule: float | None = None) -> Solution:
+def slsqp(
+    problem: Problem,
+    start: Array | None = None,
+    rule: float | None = None,
+    *,
+    ftol: float | None = None,
+) -> Solution:
     """SciPy's SLSQP. A point that it asks for twice counts once.
 
     It runs at its defaults or, with `rule`, until relia's "kkt" test passes at that tolerance.
+    With `ftol` it is tuned: that is its tolerance, and g is divided by the length of its first
+    gradient, which costs no further call.
     """
     evaluator, known = Evaluator(problem), dict[bytes, float]()
 
@@ -53,7 +61,10 @@ def slsqp(problem: Problem, start: Array | None = None, rule: float | None = Non
     origin = np.zeros(problem.dimension)
     start = origin if start is None else start
     try:
-        if rule is None:
+        if ftol is not None:
+            scale = math.hypot(*optimize.approx_fprime(start, limit_state)) or 1.0
+            u = _minimise(start, {"fun": lambda u: limit_state(u) / scale}, {"ftol": ftol})
+        elif rule is None:
             u = _minimise(start, {"fun": limit_state}, {})
         else:
             u = _minimise(

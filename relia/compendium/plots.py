@@ -76,7 +76,7 @@ def sweep(values: Sequence[float], counts: Mapping[str, Sequence[float]], xlabel
 
 
 def paths(problem: Problem, results: Sequence[FormResult], box: Box) -> Figure:
-    figure, axes = _plane(problem, box)
+    figure, axes = plane(problem, box)
     for result in results:
         points = np.array([iterate.u for iterate in result.history])
         axes.plot(*points.T, **style.line_style(result.method), markersize=5)
@@ -86,7 +86,7 @@ def paths(problem: Problem, results: Sequence[FormResult], box: Box) -> Figure:
 
 def lines_to_surface(problem: Problem, design: FormResult, nodes: Array, box: Box) -> Figure:
     """Probability expectation: each node moves along α to g = 0, beyond FORM's plane."""
-    figure, axes = _plane(problem, box)
+    figure, axes = plane(problem, box)
     alpha, t = design.alpha, np.linspace(0, 30, 3001)
     feet = nodes - np.outer(nodes @ alpha, alpha)
     failing = standard(problem)(feet[:, None, :] + t[:, None] * alpha) <= 0
@@ -102,7 +102,7 @@ def lines_to_surface(problem: Problem, design: FormResult, nodes: Array, box: Bo
 
 
 def samples(problem: Problem, design: FormResult, points: Array, box: Box) -> Figure:
-    figure, axes = _plane(problem, box)
+    figure, axes = plane(problem, box)
     fails = standard(problem)(points) <= 0
     axes.plot(*points[fails].T, "x", color=style.RED, label="Failing samples")
     axes.plot(*points[~fails].T, "o", color=style.BLUE, fillstyle="none", label="Safe samples")
@@ -133,7 +133,7 @@ def draw_surface(axes: Axes, horizontal: Array, vertical: Array, g: Array) -> No
     axes.set(xlim=horizontal[[0, -1]], ylim=vertical[[0, -1]], aspect="equal")
 
 
-def _plane(problem: Problem, box: Box) -> tuple[Figure, Axes]:
+def plane(problem: Problem, box: Box) -> tuple[Figure, Axes]:
     figure, (axes,) = style.new_figure(height=5.6, width=6.4)
     first, second = np.linspace(*box[:2], 301), np.linspace(*box[2:], 301)
     draw_surface(axes, first, second, standard(problem)(np.stack(np.meshgrid(first, second), -1)))
