@@ -38,10 +38,11 @@ LOOKS = {
     "chaos-control": Look("Chaos control", ORANGE, "v"),
     "roudak": Look("Roudak", GREEN, "<"),
     "aform": Look("AFORM", RED, ">"),
-    "dstm": Look("DSTM", PINK, "p"),
-    "cfsl": Look("CFSL", "#999933", "h"),
+    "dstm": Look("DSTM (our reading)", PINK, "p"),
+    "cfsl": Look("CFSL (our reading)", "#999933", "h"),
     "nelder-mead": Look("Downhill simplex", "#AA4499", "P"),
     "trsqp": Look("TRSQP", BLUE, "d"),
+    "trust-constr": Look("SciPy trust-constr", GREY, "X"),
     "slsqp": Look("SciPy SLSQP", GREY, "+"),
 }
 

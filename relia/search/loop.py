@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,8 @@ def form(
         iterates, stop = chosen.iterates(first, origin, _accuracy_in_beta(stop, tol)), None
     else:
         iterates = chosen.iterates(first, **settings)
-    return search(method, iterates, origin, first, stop, tol, max_iterations)
+    result = search(method, iterates, origin, first, stop, tol, max_iterations)
+    return replace(result, message=f"{result.message} {chosen.caveat}".rstrip())
 
 
 def search(

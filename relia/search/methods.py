@@ -20,8 +20,10 @@ class Method:
     iterates: Callable[..., Iterates]
     stop: str | None  # None: the method has a test of its own
     tol: float = 1e-6
+    caveat: str = ""
 
 
+_OUR_READING = "This is our reading of the method; it has not been checked against its source."
 METHODS = {
     "auto": Method(auto, None, 1e-4),
     "hlrf": Method(wang2020_aform.hlrf, "beta"),
@@ -32,8 +34,8 @@ METHODS = {
     "chaos-control": Method(wang2020_aform.chaos_control, "beta"),
     "roudak": Method(wang2020_aform.roudak, "beta"),
     "aform": Method(wang2020_aform.aform, "beta"),
-    "dstm": Method(ghorbanzadeh2022_trsqp.dstm, "kkt"),
-    "cfsl": Method(ghorbanzadeh2022_trsqp.cfsl, "kkt"),
+    "dstm": Method(ghorbanzadeh2022_trsqp.dstm, "kkt", caveat=_OUR_READING),
+    "cfsl": Method(ghorbanzadeh2022_trsqp.cfsl, "kkt", caveat=_OUR_READING),
     "nelder-mead": Method(dawod2021_third_moment.nelder_mead, "beta"),
     "trsqp": Method(ghorbanzadeh2022_trsqp.trsqp, "kkt"),
 }

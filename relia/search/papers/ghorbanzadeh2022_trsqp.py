@@ -3,6 +3,7 @@
 The paper's probability expectation (Section 3) is an estimator, in probability/lines.py.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -16,6 +17,7 @@ from relia.search.tangent_plane import hlrf_point, on_plane
 _ARMIJO = 0.5  # a in Eq. 9
 _SHRINK = 0.5  # b in Eq. 11
 _GROWTH = 7
+_MOST_RETAKES = 60  # λ has then fallen to rounding
 
 
 def trsqp(
@@ -100,9 +102,9 @@ def damped_bfgs(hessian: Array, step: Array, change: Array) -> Array:
 
 
 def dstm(point: Point, *, factor: float = 0.1) -> Iterates:
-    """Chaos control of the direction alone, at the full HL-RF distance.
+    """Our reading: chaos control of the direction alone, at the full HL-RF distance.
 
-    A reconstruction: the papers reproduced here cite this method without defining it.
+    With f(u) the HL-RF point and n = u + factor (f(u) − u), u ← |f(u)| n/|n|.
     """
     positive("factor", factor)
     while True:
@@ -112,20 +114,34 @@ def dstm(point: Point, *, factor: float = 0.1) -> Iterates:
         yield point
 
 
-def cfsl(point: Point, *, step_length: float = 50.0, shrink: float = 1.5) -> Iterates:
-    """A finite step along Fletcher-Reeves conjugate directions, cut whenever the moves grow.
+def cfsl(
+    point: Point,
+    *,
+    step_length: float = 50.0,
+    shrink: float = 1.5,
+    restart: int = 30,
+    retake: bool = False,
+) -> Iterates:
+    """Our reading: to the tangent plane along u + λd, with d = −∇G + (|∇G|²/|∇G⁻|²) d⁻.
 
-    A reconstruction: the papers reproduced here cite this method without defining it.
+    λ is divided by `shrink` when a move is longer than the last; with `retake`, until it is not.
+    ∇G does not vanish at a design point, so d would never forget its first gradients. Hence the
+    usual `restart` of conjugate gradients, every so many steps; 0 is never.
     """
     positive("step_length", step_length)
     positive("shrink", shrink)
+    restart = whole("restart", restart, least=0)
     direction, last_slope, last_move = np.zeros_like(point.u), math.inf, math.inf
-    while True:
+    for count in itertools.count(1):
         direction = -point.gradient + np.square(point.slope / last_slope) * direction
-        target = on_plane(point, point.u + step_length * direction, point.g)
+        for _ in range(_MOST_RETAKES if retake else 1):
+            target = on_plane(point, point.u + step_length * direction, point.g)
+            if norm(target - point.u) <= last_move:
+                break
+            step_length /= shrink
         previous, point = point, point.step_to(target)
         yield point
-        move = norm(point.u - previous.u)
-        if move > last_move:
-            step_length /= shrink
-        last_slope, last_move = previous.slope, move
+        last_slope, last_move = previous.slope, norm(point.u - previous.u)
+        if restart and count % restart == 0:
+            last_slope = math.inf
+    return None  # never reached
