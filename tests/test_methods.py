@@ -8,8 +8,11 @@ import pytest
 
 import relia
 from relia.analysis.sensitivity import sensitivities
+from relia.compendium.crosschecks import nearest_point
 from relia.compendium.resources import paper_problem
+from relia.compendium.searches import gradients, values
 from relia.search.methods import METHODS
+from relia.search.papers.dawod2021_third_moment import printed_simplex
 from relia.search.papers.ghorbanzadeh2022_trsqp import damped_bfgs, normal_step, tangential_step
 from tests.helpers import DESIGN_PROBLEMS, in_normals, margin, tallied
 
@@ -174,3 +177,30 @@ def test_bfgs_meets_the_secant_equation_and_stays_positive_definite():
     step, change = np.array([1, 2.0]), np.array([3, 1.0])
     assert damped_bfgs(np.eye(2), step, change) @ step == pytest.approx(change)
     assert np.linalg.eigvalsh(damped_bfgs(np.eye(2), step, -change)).min() > 0
+
+
+@every_method
+def test_every_method_solves_resistance_minus_load(method):
+    problem = margin(relia.Lognormal(300, 30), relia.Gumbel(150, 30), "R - 1.2*S")
+    result = relia.form(problem, method)
+    assert result.beta == pytest.approx(nearest_point(problem, starts=0).beta, abs=1e-4)
+    assert ("our reading" in result.message) == (method in ("dstm", "cfsl"))
+
+
+def test_the_printed_simplex_steps_as_printed_and_finds_a_minimum():
+    seen = []
+
+    def bowl(v):
+        seen.append(v.tolist())
+        return 1 + (v[0] - 9) ** 2 + 2 * (v[1] + 9) ** 2
+
+    best = printed_simplex(bowl, np.array([[0.0, 0], [3, 0], [0, 3]]))
+    assert seen[3:5] == [[2, -1], [4, -5]]  # about the centroid (1, 1), then three times as far
+    assert best == pytest.approx([9, -9], abs=1e-2)
+
+
+def test_values_and_gradients_are_counted_apart():
+    problem, gradient_calls = in_normals("3 - u1 + 0.5*(u2 - 1)^2"), []
+    given = problem.replace(gradient=lambda u1, u2: gradient_calls.append(1) or [-1, u2 - 1])
+    by_differences, exact = (relia.form(p, "trsqp", tol=1e-4) for p in (problem, given))
+    assert (values(by_differences), gradients(by_differences)) == (exact.calls, len(gradient_calls))

@@ -77,6 +77,9 @@ class Normal(Distribution):
     def from_normal(self, z: Array) -> Array:
         return self.mean + self.std * z
 
+    def to_normal(self, x: float) -> float:
+        return (x - self.mean) / self.std
+
 
 class Lognormal(Distribution):
     """The lognormal law, by the moments of X itself and not of ln X."""
@@ -94,6 +97,9 @@ class Lognormal(Distribution):
 
     def from_normal(self, z: Array) -> Array:
         return np.exp(self._log_mean + self._log_std * z)
+
+    def to_normal(self, x: float) -> float:
+        return (math.log(x) - self._log_mean) / self._log_std if x > 0 else math.nan
 
 
 class Gumbel(Distribution):

@@ -14,7 +14,7 @@ from numpy.polynomial import polynomial
 from scipy import optimize
 from scipy.linalg import lapack
 
-from relia.model.distributions import Distribution, Moments, Normal
+from relia.model.distributions import Distribution, Lognormal, Moments, Normal
 from relia.model.errors import ProblemError, unknown
 from relia.model.hermite import ORDERS, hermite_series
 from relia.model.records import Array
@@ -127,6 +127,9 @@ class Transform:
 
 def _to_normal(law: Distribution, x: float) -> float:
     """Bracketed outwards from zero, which keeps a quadratic marginal on its rising branch."""
+
+    if isinstance(law, Normal | Lognormal):
+        return law.to_normal(x)
 
     def excess(z: float) -> float:
         return float(law.from_normal(np.array(z))) - x

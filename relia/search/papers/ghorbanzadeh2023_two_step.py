@@ -17,12 +17,12 @@ Correction = Callable[[float, float], float]  # of G(u) and G(z)
 
 def ihlrf(point: Point, *, max_halvings: int = 6) -> Iterates:
     """Eq. 7: H = G(u)."""
-    return _search(point, None, max_halvings)
+    return line_search(point, None, max_halvings)
 
 
 def double_newton(point: Point, *, b: float = -0.5, max_halvings: int = 6) -> Iterates:
     """Eq. 15: H = G(u) + b G(z)."""
-    return _search(point, lambda g, at_z: g + b * at_z, max_halvings)
+    return line_search(point, lambda g, at_z: g + b * at_z, max_halvings)
 
 
 def chun(point: Point, *, sign: float = -1.0, max_halvings: int = 6) -> Iterates:
@@ -30,14 +30,14 @@ def chun(point: Point, *, sign: float = -1.0, max_halvings: int = 6) -> Iterates
 
     The printed sign, +1, is the one that has order four. The paper's results need −1.
     """
-    return _search(
+    return line_search(
         point, lambda g, at_z: g + sign * (1 + at_z / g) * (1 + at_z / g) * at_z, max_halvings
     )
 
 
 def potra_ptak(point: Point, *, max_halvings: int = 6) -> Iterates:
     """Eq. 23: H = G(u)² / (G(u) − G(z))."""
-    return _search(point, lambda g, at_z: g * g / (g - at_z) if g != at_z else g, max_halvings)
+    return line_search(point, lambda g, at_z: g * g / (g - at_z) if g != at_z else g, max_halvings)
 
 
 def penalty(point: Point) -> float:
@@ -50,7 +50,8 @@ def merit(point: Point, weight: float) -> float:
     return float(point.u @ point.u / 2 + weight * abs(point.g))
 
 
-def _search(point: Point, correction: Correction | None, max_halvings: int) -> Iterates:
+def line_search(point: Point, correction: Correction | None, max_halvings: int) -> Iterates:
+    """Eqs. 1 and 7-9, with the `correction` of H."""
     max_halvings = whole("max_halvings", max_halvings, least=0)
     while True:
         direction = hlrf_point(point, _corrected_value(point, correction)) - point.u

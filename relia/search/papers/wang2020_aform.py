@@ -49,7 +49,7 @@ def roudak(
     """Eqs. 10-13, with fixed λ and ξ."""
     _check_roudak(lam, xi)
     while True:
-        point = _move(point, _roudak_point(point, lam, xi), equivalent_normal)
+        point = _move(point, roudak_point(point, lam, xi), equivalent_normal)
         yield point
 
 
@@ -60,12 +60,15 @@ def aform(
     xi: float = 0.6,
     delta: float = 0.4,
     first_angle: float = 0.0,
+    floor: float = 0.0,
+    angle_after_return: bool = False,
     equivalent_normal: bool = False,
 ) -> Iterates:
     """Roudak's step, with λ and ξ adapted to the angle between successive iterates.
 
     If θ grows, both are multiplied by max(δ, θ_k/θ_k+1); if not, each is raised to at least 0.2
-    (Eqs. 14-15). θ is taken between the points that Eq. 19 gives, before any return to x.
+    (Eqs. 14-15). The text, unlike those equations, has a `floor` of 0.2 throughout. θ is taken
+    between the points that Eq. 19 gives, or with `angle_after_return` after their return to x.
 
     The paper does not say what the first measurable angle is compared with. Zero, which makes the
     first update shrink both parameters, gives its iteration counts; π skips that update.
@@ -74,22 +77,22 @@ def aform(
     positive("delta", delta)
     last_target, last_angle = None, first_angle
     while True:
-        target = _roudak_point(point, lam, xi)
+        target = roudak_point(point, lam, xi)
         point = _move(point, target, equivalent_normal)
         yield point
-        previous, last_target = last_target, target
+        previous, last_target = last_target, point.u if angle_after_return else target
         if previous is None:
             continue
-        angle = _angle(previous, target)
+        angle = _angle(previous, last_target)
         if angle <= last_angle:  # Eqs. 14-15, third branch
             lam, xi = max(lam, 0.2), max(xi, 0.2)
         else:  # first and second branch
             shrink = max(delta, last_angle / angle)
-            lam, xi = shrink * lam, shrink * xi
+            lam, xi = max(floor, shrink * lam), max(floor, shrink * xi)
         last_angle = angle
 
 
-def _roudak_point(point: Point, lam: float, xi: float) -> Array:
+def roudak_point(point: Point, lam: float, xi: float) -> Array:
     """Along v = u + ξα (Eqs. 11-12), to where the tangent plane has the value λg (Eq. 13):
 
     u ← (∇g·u − (1 − λ) g) v / (∇g·v).
