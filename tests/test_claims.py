@@ -2,8 +2,10 @@ import math
 
 import pytest
 
+from relia.compendium import prose, published
 from relia.compendium.claims import ClaimError, Claims, agrees
 from relia.compendium.outputs import Outputs
+from relia.model.errors import ProblemError
 
 
 @pytest.mark.parametrize(
@@ -23,29 +25,90 @@ def test_one_tolerance_per_kind(kind, printed, inside, outside):
     assert not agrees(kind, printed, outside, error=0.1)
 
 
+FILE = """
+format = 2
+short = "A"
+title = "b"
+finding = "The index is 2.4<!--beta-->."
+conclusions.fast = { where = "5", says = "It is fast.", verdict = "holds in part", finding = "" }
+errata.why = { where = "1", printed = "", finding = "", evidence = "" }
+
+[claims]
+beta = { published = "2.400", kind = "digits", verdict = "reproduced" }
+wrong = { published = "1", kind = "sampled", verdict = NOT, ours = "1.2", second = "x" }
+steps = { published = "20", kind = "count", verdict = "reproduced" }
+twice = { published = "2", kind = "count", verdict = "reproduced" }
+said = { published = "stated", kind = "statement", verdict = YES, reading = "r", control = "c" }
+""".replace("{ published", '{ where = "1", what = "w", reason = "why", published')
+FILE = FILE.replace("NOT", '"not reproduced"').replace("YES", '"reproduced"')
+
+
 @pytest.fixture
-def claims():
-    return Claims("wang2020_aform", Outputs(""))
+def open_claims(tmp_path, monkeypatch):
+    monkeypatch.setattr(published, "DATA", tmp_path)
+    monkeypatch.setattr(prose, "NOTEBOOKS", tmp_path)
+    (tmp_path / "published").mkdir()
+    (tmp_path / "a.ipynb").write_text('{"cells": []}')
+
+    def opened(text=FILE):
+        (tmp_path / "published" / "a.toml").write_text(text)
+        return Claims("a", Outputs(""))
+
+    return opened
 
 
 @pytest.mark.parametrize(
     ("key", "ours", "options", "complaint"),
     [
-        ("ex1-aform-beta", 2.3, {}, "but is 'not reproduced'"),
-        ("ex3-aform-beta", 1.3304, {}, "but is 'reproduced'"),
-        ("ex3-aform-beta", 1.3304, {"uncorrected": 1.3304}, "but is 'reproduced'"),
-        ("ex3-mcs", 1.592, {"error": 0.002}, "needs a second method"),
-        ("ex3-mcs", 1.7, {"error": 0.002, "second": 1.592}, "our value gives 1.7"),
-        ("ex3-mcs", 1.592, {"error": 0.002, "second": 1.5}, "second method gives 1.5"),
-        ("ex1-hlrf-converges", False, {"second": True}, "second method gives True"),
-        ("ex9-mcs", 1, {}, "unknown claim"),
+        ("beta", 2.3, {}, "but is 'not reproduced'"),
+        ("beta", 2.4, {"uncorrected": 2.5}, "but is 'reproduced with a correction'"),
+        ("beta", 2.4, {"inferred": True}, "but is 'reproduced with an inferred setting'"),
+        ("beta", 2.4, {"guessed": True}, "but is 'cannot be judged'"),
+        ("beta", 2.3, {"guessed": True}, "but is 'cannot be judged'"),
+        ("steps", 20, {"control": 21}, "but is 'cannot be judged'"),
+        ("twice", 1, {}, "but is 'cannot be judged'"),
+        ("wrong", 1.2, {"error": 0.1}, "but is 'cannot be judged'"),
+        ("said", True, {"control": True}, "but is 'cannot be judged'"),
+        ("said", True, {}, "needs a control"),
+        ("wrong", 1.2, {"error": 0.002}, "needs a second method"),
+        ("wrong", 1.7, {"error": 0.002, "second": 1.2}, "our value gives 1.7"),
+        ("wrong", 1.2, {"error": 0.002, "second": 1.5}, "second method gives 1.5"),
+        ("bet", 1, {}, "unknown claim"),
     ],
 )
-def test_a_wrong_verdict_raises(claims, key, ours, options, complaint):
+def test_a_wrong_verdict_raises(open_claims, key, ours, options, complaint):
     with pytest.raises(ClaimError, match=complaint):
-        claims.judge(key, ours, **options)
+        open_claims().judge(key, ours, **options)
 
 
-def test_an_unjudged_claim_raises(claims):
-    with pytest.raises(ClaimError, match=r"never judged.*eq19"):
+def test_a_conclusion_follows_from_its_cases(open_claims):
+    open_claims().conclude("fast", [True, False])
+    for cases, verdict in [([True], "holds"), ([False], "does not hold"), ([], "does not hold")]:
+        with pytest.raises(ClaimError, match=f"but is '{verdict}'"):
+            open_claims().conclude("fast", cases)
+
+
+def test_the_first_format_takes_an_inferred_setting_for_a_correction(open_claims):
+    claims = open_claims(FILE.replace("format = 2", ""))
+    claims.judge("said", True)
+    claims.judge("twice", 2)
+    with pytest.raises(ClaimError, match="but is 'reproduced with a correction'"):
+        claims.judge("beta", 2.4, inferred=True)
+
+
+@pytest.mark.parametrize("left_out", [', control = "c"', ', reading = "r"', ', second = "x"'])
+def test_a_file_must_describe_its_tests(open_claims, left_out):
+    with pytest.raises(ProblemError, match=left_out.split()[1]):
+        open_claims(FILE.replace(left_out, ""))
+
+
+def test_finishing_needs_every_claim_and_the_right_prose(open_claims):
+    text = FILE.split("wrong =")[0]
+    with pytest.raises(ClaimError, match=r"never judged.*beta, fast"):
+        open_claims(text).finish()
+    claims = open_claims(text.replace("2.4<", "2.5<"))
+    claims.judge("beta", 2.4)
+    claims.show()
+    claims.conclude("fast", [True, False])
+    with pytest.raises(prose.ProseError, match=r"beta is 2\.4, but the prose says 2\.5"):
         claims.finish()

@@ -30,7 +30,7 @@ def checkout(root, instructions):
     (root / CLAIMS).write_text(published, "utf-8")
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     notebook.cells[0].metadata.tags = ["parameters"]
-    notebook.cells[1].metadata.tags = ["nbval-ignore-output"]
+    notebook.cells[1].metadata.tags = ["nbval-ignore-output"] * ("summary()" in cells[1])
     nbformat.write(notebook, root / NOTEBOOK)
     status, log = reproduce(root)
     assert status == 0 and f"{PAPER}: 1 reproduced" in log, log
@@ -87,6 +87,9 @@ def test_a_new_paper_reaches_the_report_and_the_docs(copy):
 def test_a_paper_in_the_first_released_form_still_works(tmp_path):
     status, log = check(checkout(tmp_path, "tests/fixtures/adding_a_paper_1.md"))
     assert status == 0, log
+    edit(tmp_path / NOTEBOOK, "Every claim of the paper", "Some claims")
+    status, log = check(tmp_path)
+    assert status != 0 and "opening table" in log
 
 
 @pytest.mark.parametrize(
@@ -97,9 +100,20 @@ def test_a_paper_in_the_first_released_form_still_works(tmp_path):
         ("data/problems/papers/rod.toml", "R - S", "R - 1.1*S", "ClaimError"),
         (*SOLVER, "ClaimError"),
         (NOTEBOOK, "at each iteration.</em>", "at any iteration.</em>", "mismatch"),
-        (NOTEBOOK, "Every claim of the paper", "Some claims", "opening table"),
+        (CLAIMS, "0.0082<!--", "0.0083<!--", "the prose says 0.0083"),
+        (NOTEBOOK, "truth=2.4", "truth=2.3", f"differs: {PAPER}/figure_01"),
+        (f"figures/{PAPER}/table_claims.csv", "Where", "Whence", "changed by hand"),
     ],
-    ids=["published", "published digit", "problem", "solver", "stored output", "summary"],
+    ids=[
+        "published",
+        "published digit",
+        "problem",
+        "solver",
+        "stored output",
+        "prose",
+        "figure",
+        "file",
+    ],
 )
 def test_check_fails_on_a_change(copy, path, old, new, sign):
     edit(copy / path, old, new)
@@ -123,7 +137,9 @@ def test_a_second_run_changes_no_byte(copy):
     first = snapshot(copy)
     assert f"figures/{PAPER}/figure_01.pdf" in first
     shutil.rmtree(copy / "figures" / PAPER)
-    assert reproduce(copy)[0] == 0
+    assert "0 of 2 figures and tables agree" in reproduce(copy)[1]
+    assert snapshot(copy) == first
+    assert "2 of 2 figures and tables agree" in reproduce(copy)[1]
     assert snapshot(copy) == first
 
 

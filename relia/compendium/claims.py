@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from decimal import Decimal
 
@@ -10,11 +11,25 @@ from scipy import special
 
 from relia.analysis.tables import MISSING, Table, number
 from relia.compendium.outputs import Outputs
-from relia.compendium.published import CORRECTED, NOT_REPRODUCED, REPRODUCED, VERDICTS, read_paper
+from relia.compendium.prose import check_prose
+from relia.compendium.published import (
+    CORRECTED,
+    FAILS,
+    HOLDS,
+    HOLDS_IN_PART,
+    INFERRED,
+    NOT_REPRODUCED,
+    REPRODUCED,
+    UNJUDGED,
+    VERDICTS,
+    Claim,
+    read_paper,
+)
 from relia.model.errors import unknown
 
 Value = float | bool  # a statement holds or does not; NaN is a search that did not converge
 _HEADER = ["Where", "Claim", "Published", "Ours", "Difference", "Verdict"]
+_WIDEST = 0.25  # of the published value; a wider tolerance would accept a quite different result
 
 
 class ClaimError(AssertionError):
@@ -30,7 +45,7 @@ class Judgement:
     ours: str
     difference: str
     verdict: str
-    evidence: str  # the value without the correction, or by the second method
+    evidence: str  # our reading, the control, the uncorrected value and the second method's
     recorded: str
 
 
@@ -62,12 +77,24 @@ class Claims:
     """One paper's claims. With `strict`, a verdict other than the recorded one raises."""
 
     def __init__(self, paper: str, outputs: Outputs, strict: bool = True) -> None:
-        self._claims, self._outputs, self._strict = read_paper(paper).claims, outputs, strict
+        self._paper, self._outputs, self._strict = read_paper(paper), outputs, strict
+        self._claims = self._paper.claims
         self._judged: dict[str, Judgement] = {}
+        self._concluded: dict[str, str] = {}
+        self._facts: dict[str, float] = {}
         self._unshown: list[str] = []
+        self._has_summary = False
 
     def published(self, key: str) -> float:
-        return float(self._claims[key].published)
+        return float(self.printed(key))
+
+    def printed(self, key: str) -> str:
+        """The published value with the paper's own digits; a dash if it gives none."""
+        return self._claims[key].published if key in self._claims else MISSING
+
+    def note(self, **facts: float) -> None:
+        """Values that the prose quotes. That of each judged claim is noted under its key."""
+        self._facts |= facts
 
     def judge(
         self,
@@ -77,58 +104,74 @@ class Claims:
         error: float = 0.0,
         uncorrected: Value | None = None,
         inferred: bool = False,
+        guessed: bool = False,
+        control: Value | None = None,
         second: Value | None = None,
     ) -> None:
         """Compare `ours` with the published value.
 
         error: of a sampled value, the standard error of ours minus the paper's.
         uncorrected: the value before a misprint was mended or a setting inferred.
-        inferred: `ours` rests on a setting that the paper omits.
+        inferred: `ours` rests on a setting that the paper omits, and that other results confirm.
+        guessed: `ours` rests on our own guess or fit, so that it is no evidence either way.
+        control: the same test on a case that it must reject; a statement cannot pass without one.
         second: the value by an independent method; a claim cannot fail without one.
         """
         if key not in self._claims:
             raise ClaimError(unknown("claim", key, self._claims))
-        claim = self._claims[key]
+        claim, is_current = self._claims[key], self._paper.format > 1
 
-        def matches(value: Value, printed: str = claim.published) -> bool:
-            return agrees(claim.kind, printed, value, error)
+        def matches(value: Value | None) -> bool:
+            return value is not None and agrees(claim.kind, claim.published, value, error)
 
-        evidence = "" if uncorrected is None else f"uncorrected: {self._text(key, uncorrected)}"
-        if not matches(ours):
+        if is_current and claim.kind == "statement" and control is None:
+            raise ClaimError(f"{key}: a statement needs a control")
+        undiscerning = matches(control) or (is_current and _is_too_wide(claim, error))
+        if guessed or (matches(ours) and undiscerning):
+            verdict = UNJUDGED
+        elif not matches(ours):
             verdict = NOT_REPRODUCED
-            evidence = "" if second is None else f"second method: {self._text(key, second)}"
-        elif inferred or (uncorrected is not None and not matches(uncorrected)):
-            verdict = CORRECTED
+        elif inferred:
+            verdict = INFERRED if is_current else CORRECTED
         else:
-            verdict = REPRODUCED
-        text, difference = self._text(key, ours), MISSING
-        if claim.kind != "statement":
-            difference = self._text(key, ours - float(claim.published), "+")
-        self._judged[key] = Judgement(
-            key,
-            claim.where,
-            claim.what,
-            claim.published,
-            text,
-            difference,
-            verdict,
-            evidence,
-            claim.verdict,
+            verdict = REPRODUCED if uncorrected is None or matches(uncorrected) else CORRECTED
+        evidence = _evidence(
+            claim,
+            uncorrected=None if matches(uncorrected) else uncorrected,
+            control=control,
+            second=second if verdict == NOT_REPRODUCED else None,
         )
+        text, difference = _text(claim, ours), MISSING
+        if claim.kind != "statement":
+            difference = _text(claim, ours - float(claim.published), "+")
+        fields = claim.where, claim.what, claim.published, text, difference, verdict, evidence
+        self._judged[key], self._facts[key] = Judgement(key, *fields, claim.verdict), ours
         self._unshown.append(key)
-        if not self._strict:
-            return
-        if verdict != claim.verdict:
-            raise ClaimError(
-                f"{key}: recorded as '{claim.verdict}' but is '{verdict}' "
-                f"(published {claim.published}, ours {text})"
-            )
-        if verdict == NOT_REPRODUCED:
-            for label, value in (("our value", ours), ("the second method", second)):
-                if value is None:
-                    raise ClaimError(f"{key}: not reproduced, so it needs a second method")
-                if bool(value) if claim.kind == "statement" else not matches(value, claim.ours):
-                    raise ClaimError(f"{key}: {label} gives {value}, but {claim.ours} is pinned")
+        self._hold_to_record(
+            key, verdict, claim.verdict, f"published {claim.published}, ours {text}"
+        )
+        if self._strict and verdict == NOT_REPRODUCED:
+            _check_pinned(key, claim, error, {"our value": ours, "the second method": second})
+
+    def conclude(self, key: str, cases: Iterable[bool], *, guessed: bool = False) -> None:
+        """`cases` says whether the conclusion holds in each case that was tried."""
+        if key not in self._paper.conclusions:
+            raise ClaimError(unknown("conclusion", key, self._paper.conclusions))
+        found, conclusion = [bool(case) for case in cases], self._paper.conclusions[key]
+        verdict = FAILS if not any(found) else HOLDS if all(found) else HOLDS_IN_PART
+        verdict = self._concluded[key] = UNJUDGED if guessed else verdict
+        self._hold_to_record(
+            key, verdict, conclusion.verdict, f"{sum(found)} of {len(found)} cases"
+        )
+        table = Table(
+            "Conclusion", ["The paper concludes", "Verdict"], [[conclusion.says, verdict]]
+        )
+        display(table, metadata={"conclusions": {key: verdict}})
+
+    def conclusions(self) -> None:
+        """The recorded conclusions, to open the page. `finish` checks that each was tested."""
+        rows = [[c.says, c.verdict, c.finding] for c in self._paper.conclusions.values()]
+        display(Table("Conclusions", ["The paper concludes", "Verdict", "We find"], rows))
 
     def show(self) -> None:
         """The claims judged since the last call. The report links each to this cell."""
@@ -139,25 +182,26 @@ class Claims:
         display(table, metadata={"claims": [asdict(judged) for judged in shown]})
 
     def summary(self) -> None:
-        """A place for the table of all claims, which `finish` fills."""
+        """A place for the table of all claims, if it is not to stand at the end."""
+        self._has_summary = True
         display(Table("The last cell fills this table", _HEADER, []), display_id="claims")
 
     def finish(self) -> None:
-        if missing := [key for key in self._claims if key not in self._judged] + self._unshown:
+        missing = [key for key in self._claims if key not in self._judged] + self._unshown
+        if missing := missing + [k for k in self._paper.conclusions if k not in self._concluded]:
             raise ClaimError(f"never judged and shown: {', '.join(missing)}")
         judged = [self._judged[key] for key in self._claims]
         table = summary_table(judged)
-        display(table, display_id="claims", update=True)
+        display(table, display_id="claims", update=self._has_summary)
         self._outputs.save_table("claims", table)
         print(tally(judged))
+        if self._strict and self._paper.format > 1:
+            paper = read_paper(self._paper.name, with_tags=True)
+            check_prose(paper.name, self._facts, paper.our_words, paper.given_words)
 
-    def _text(self, key: str, value: Value, sign: str = "") -> str:
-        claim = self._claims[key]
-        if claim.kind == "statement":
-            return "holds" if value else "does not hold"
-        decimals = max(0, -int(Decimal(claim.published).as_tuple().exponent))
-        is_whole = claim.kind == "count" and float(value).is_integer()
-        return number(float(value), f"{sign}.{0 if is_whole else decimals + 1}f")
+    def _hold_to_record(self, key: str, verdict: str, recorded: str, detail: str) -> None:
+        if self._strict and verdict != recorded:
+            raise ClaimError(f"{key}: recorded as '{recorded}' but is '{verdict}' ({detail})")
 
 
 def summary_table(judged: list[Judgement]) -> Table:
@@ -167,7 +211,7 @@ def summary_table(judged: list[Judgement]) -> Table:
 def tally(judged: list[Judgement]) -> str:
     """The count of verdicts, and a line for each that is not the recorded one."""
     counts = Counter(judgement.verdict for judgement in judged)
-    lines = [", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS)]
+    lines = [", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])]
     lines += [
         f"  changed: {j.key} is {j.verdict}, recorded as {j.recorded} "
         f"(published {j.published}, ours {j.ours})"
@@ -175,6 +219,40 @@ def tally(judged: list[Judgement]) -> str:
         if j.verdict != j.recorded
     ]
     return "\n".join(lines)
+
+
+def _is_too_wide(claim: Claim, error: float) -> bool:
+    """Printed digits are the paper's own precision; the other tolerances are ours."""
+    if claim.kind not in ("count", "sampled"):
+        return False
+    return tolerance(claim.kind, claim.published, error) > _WIDEST * abs(float(claim.published))
+
+
+def _check_pinned(key: str, claim: Claim, error: float, values: dict[str, Value | None]) -> None:
+    for label, value in values.items():
+        if value is None:
+            raise ClaimError(f"{key}: not reproduced, so it needs a second method")
+        if value if claim.kind == "statement" else not agrees(claim.kind, claim.ours, value, error):
+            raise ClaimError(f"{key}: {label} gives {value}, but {claim.ours} is pinned")
+
+
+def _evidence(claim: Claim, **values: Value | None) -> str:
+    labels = {
+        "uncorrected": "Uncorrected",
+        "control": f"Control ({claim.control})" if claim.control else "Control",
+        "second": f"Second method ({claim.second})" if claim.second else "Second method",
+    }
+    parts = [f"Our reading: {claim.reading}."] if claim.reading else []
+    parts += [f"{labels[name]}: {_text(claim, v)}." for name, v in values.items() if v is not None]
+    return " ".join(parts)
+
+
+def _text(claim: Claim, value: Value, sign: str = "") -> str:
+    if claim.kind == "statement":
+        return "holds" if value else "does not hold"
+    decimals = max(0, -int(Decimal(claim.published).as_tuple().exponent))
+    is_whole = claim.kind == "count" and float(value).is_integer()
+    return number(float(value), f"{sign}.{0 if is_whole else decimals + 1}f")
 
 
 def _row(j: Judgement) -> list[str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from relia.model.distributions import quietly
 from relia.model.evaluation import Evaluator
 from relia.model.problem import Problem
 from relia.model.records import Array
@@ -82,13 +83,8 @@ class _Passed(Exception):
 def nearest_point(problem: Problem, starts: int = 20, seed: int = 0) -> Solution:
     """The best of SLSQP, with central differences, from the origin and from random starts."""
     evaluator, origin = Evaluator(problem), np.zeros(problem.dimension)
-    offsets = 1e-6 * np.vstack([np.eye(len(origin)), -np.eye(len(origin))])
-
-    def gradient(u: Array) -> Array:
-        ahead, behind = evaluator.values(u + offsets).reshape(2, -1)
-        return (ahead - behind) / 2e-6
-
-    constraint, options = {"fun": evaluator.value, "jac": gradient}, {"ftol": 1e-9, "maxiter": 60}
+    constraint = {"fun": evaluator.value, "jac": lambda u: _central(evaluator.values, u, 1e-6)}
+    options = {"ftol": 1e-9, "maxiter": 60}
     points = 2 * np.random.default_rng(seed).standard_normal((starts, len(origin)))
     ends = [_minimise(start, constraint, options) for start in [origin, *points]]
     u = min(ends, key=lambda u: np.nan_to_num(u @ u, nan=math.inf))
@@ -119,3 +115,39 @@ def polar_beta(problem: Problem, rays: int = 720) -> float:
     crossings = radii[ring] + radii[1] * inner / (inner - outer)
     beyond = np.where(outer <= 0, 1, -1) * np.exp(-(crossings**2) / 2)
     return float(-special.ndtri((g[0, 0] <= 0) + beyond.sum() / rays))
+
+
+class Counts(NamedTuple):
+    """Of a search that is given its gradients. NaN after a failure."""
+
+    beta: float
+    iterations: float
+    values: float
+    gradients: float
+
+
+def trust_constr(problem: Problem, tolerance: float, radius: float = 1.0) -> Counts:
+    """SciPy's trust-region SQP, on which TRSQP is modelled."""
+    size, limit_state = problem.dimension, standard(problem)
+    surface = optimize.NonlinearConstraint(
+        limit_state, 0, 0, lambda u: _central(limit_state, u, 1e-6)
+    )
+    with quietly():  # it warns of every step along a straight part of the surface
+        found = optimize.minimize(
+            lambda u: u @ u / 2,
+            np.zeros(size),
+            jac=lambda u: u,
+            hess=lambda _: np.eye(size),
+            method="trust-constr",
+            constraints=surface,
+            options={"gtol": tolerance, "initial_tr_radius": radius, "maxiter": 100},
+        )
+    if not found.success:
+        return Counts(*[math.nan] * 4)
+    return Counts(math.hypot(*found.x), found.nit, found.constr_nfev[0], found.constr_njev[0])
+
+
+def _central(function: Callable[[Array], Array], point: Array, step: float) -> Array:
+    offsets = step * np.eye(len(point))
+    ahead, behind = function(point + np.vstack([offsets, -offsets])).reshape(2, -1)
+    return (ahead - behind) / (2 * step)

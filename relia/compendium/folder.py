@@ -26,9 +26,14 @@ class Folder:
         nearest = next(p for p in (self.path, *self.path.parents) if os.path.lexists(p))
         if not nearest.is_dir():
             raise clash([nearest])
-        recorded, paths = self._recorded(), [self.path / name for name in names]
-        if taken := [p for p in paths if os.path.lexists(p) and not self._is_ours(p, recorded)]:
+        paths = [self.path / name for name in self.strangers(names)]
+        if taken := [path for path in paths if os.path.lexists(path)]:
             raise clash(taken)
+
+    def strangers(self, names: Iterable[str]) -> list[str]:
+        """Those of the names that are not files of ours."""
+        recorded = self._recorded()
+        return [name for name in names if not self._is_ours(self.path / name, recorded)]
 
     def write(self, files: Mapping[str, bytes], *, drop_others: bool = False) -> None:
         """With `drop_others`, what an earlier run wrote and this one does not is removed."""
@@ -76,6 +81,8 @@ def clash(paths: Iterable[Path]) -> ProblemError:
 
 def replace_file(path: Path, data: bytes) -> None:
     """By a rename within the folder, which is atomic, so that no file is ever half written."""
+    if path.is_file() and path.read_bytes() == data:
+        return
     partial = path.with_name(f".relia-{uuid.uuid4().hex}")
     try:
         partial.write_bytes(data)

@@ -1,8 +1,11 @@
 """Showing a notebook's figures and tables, and saving them with the same bytes every time."""
 
 import base64
+import inspect
 import io
-from collections.abc import Iterable, Sequence
+import os
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +13,12 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from relia.analysis.tables import Table, escape
+from relia.compendium.figure_data import figure_data
 from relia.compendium.folder import Folder
+from relia.compendium.typeset import statement
+from relia.model.problem import Problem
 
+OUTPUT_VARIABLE = "RELIA_NOTEBOOK_OUTPUT"  # a folder, for `make check`: nbval passes no parameters
 _NO_STAMPS: dict[str, dict[str, Any]] = {
     "png": {"Software": None},
     "pdf": {"Creator": None, "Producer": None, "CreationDate": None},
@@ -25,18 +32,33 @@ class Outputs:
     """
 
     def __init__(self, folder: str) -> None:
-        self._folder = Folder(Path(folder)) if folder else None
+        self._folder = None
+        if folder := folder or os.environ.get(OUTPUT_VARIABLE, ""):
+            self._folder = Folder(Path(folder))
 
-    def figure(self, label: int | str, caption: str, figure: Figure) -> None:
-        png = _render(figure, "png")
+    def figure(self, label: int | str, caption: str, figure: Figure, chaotic: bool = False) -> None:
+        """`chaotic` marks a figure whose details depend on rounding, and so on the processor."""
+        png, stem = _render(figure, "png"), f"figure_{_padded(label)}"
         if self._folder:
-            stem = f"figure_{_padded(label)}"
-            self._folder.write({f"{stem}.png": png, f"{stem}.pdf": _render(figure, "pdf")})
+            files = {
+                "png": png,
+                "pdf": _render(figure, "pdf"),
+                "json": figure_data(figure, chaotic),
+            }
+            self._folder.write({f"{stem}.{suffix}": data for suffix, data in files.items()})
         caption = _numbered("Figure", label, caption)
-        size = {"image/png": {"width": round(100 * figure.get_figwidth())}}
+        about = {"image/png": {"width": round(100 * figure.get_figwidth())}, "file": f"{stem}.png"}
         image = {"image/png": base64.b64encode(png).decode(), "text/plain": caption}
-        display(image, raw=True, metadata=size)
+        display(image, raw=True, metadata=about)
         display({"text/html": f"<p><em>{escape(caption)}</em></p>"}, raw=True)
+
+    def problem(self, problem: Problem) -> None:
+        """Its limit state, typeset, and its variables."""
+        display({"text/markdown": statement(problem)}, raw=True)
+
+    def source(self, *functions: Callable[..., Any]) -> None:
+        code = "\n\n".join(textwrap.dedent(inspect.getsource(f)) for f in functions)
+        display({"text/markdown": f"```python\n{code}```"}, raw=True)
 
     def table(
         self, label: int | str, caption: str, header: Sequence[str], rows: Iterable[Sequence[Any]]

@@ -14,6 +14,7 @@ from relia.model.records import Array
 from relia.search.result import FormResult, Iterate
 
 Box = tuple[float, float, float, float]  # left, right, bottom, top
+_MOST_MARKERS = 25
 
 
 def histories(
@@ -24,37 +25,38 @@ def histories(
     top: float | None = None,
     inset: Box | None = None,
     by_calls: bool = False,
+    truth: float | None = None,
+    log: bool = False,
 ) -> Figure:
-    """A quantity against the iteration, or the calls. `inset` is a box to magnify above."""
-    figure, (axes,) = style.new_figure(height=4.6 if inset else 3.8)
+    """A quantity against the iteration, or the calls, with a line at its `truth`.
 
-    def draw(on: Axes, dense: bool) -> None:
-        for result in results:
+    `inset` is a box to magnify in a second panel. `log` gives the early iterations more room.
+    """
+    figure, panels = style.new_figure(2 if inset else 1, width=8.4 if inset else 7.2)
+    for axes in panels:
+        if truth is not None:
+            axes.axhline(truth, color="black", linewidth=0.9, linestyle=":", label="Design point")
+        for index, result in enumerate(results):
             values = [of(iterate) for iterate in result.history]
-            every = 1 if dense else max(1, len(values) // 20)
-            width = 1.4 if result.converged or dense else 0.7
             cost = [it.calls if by_calls else k for k, it in enumerate(result.history)]
-            on.plot(
-                cost, values, **style.line_style(result.method), markevery=every, linewidth=width
-            )
-        on.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-
-    draw(axes, dense=False)
-    axes.set(xlabel="Iteration", ylabel=ylabel)
-    if by_calls:
-        axes.set(xlabel="Calls of the limit state", xscale="log")
+            look = style.line_style(result.method)
+            look["linewidth"] = 1.4 if result.converged else 0.7
+            look["linestyle"] = "--" if result.converged and index % 2 == 0 < index else "-"
+            if axes is panels[0] and len(values) > _MOST_MARKERS:
+                look["markevery"] = [-1]  # sparse markers would suggest a false period
+            axes.plot(cost, values, **look)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.set_xlabel("Calls of the limit state" if by_calls else "Iteration")
+    axes = panels[0]
+    axes.set_ylabel(ylabel)
+    if by_calls or log:
+        axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+        axes.set_xlim(left=int(by_calls))
         axes.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     if top is not None:
         axes.set_ylim(0, top)
     if inset:
-        axes.set_ylim(0, 1.8 * axes.get_ylim()[1])
-        zoom = axes.inset_axes((0.3, 0.64, 0.67, 0.34), xlim=inset[:2], ylim=inset[2:])
-        draw(zoom, dense=True)
-        zoom.tick_params(labelsize=8)
-        zoom.spines[:].set_visible(True)
-        marked = axes.indicate_inset_zoom(zoom, edgecolor="black", linewidth=0.8)
-        for connector in marked.connectors or ():
-            connector.set_visible(False)
+        panels[1].set(xlim=inset[:2], ylim=inset[2:], title="Magnified")
     style.legend_below(figure, axes, 5)
     return figure
 
@@ -75,11 +77,16 @@ def sweep(values: Sequence[float], counts: Mapping[str, Sequence[float]], xlabel
     return figure
 
 
-def paths(problem: Problem, results: Sequence[FormResult], box: Box) -> Figure:
+def paths(
+    problem: Problem, results: Sequence[FormResult] | Mapping[str, FormResult], box: Box
+) -> Figure:
+    """Each in its method's look or, if it has a name of its own, in a neutral one."""
     figure, axes = plane(problem, box)
-    for result in results:
+    named = results.items() if isinstance(results, Mapping) else [(r.method, r) for r in results]
+    for index, (name, result) in enumerate(named):
         points = np.array([iterate.u for iterate in result.history])
-        axes.plot(*points.T, **style.line_style(result.method), markersize=5)
+        width = 1.4 if result.converged else 0.6
+        axes.plot(*points.T, **style.line_style(name, index), markersize=5, linewidth=width)
     style.legend_below(figure, axes, 3)
     return figure
 

@@ -1,30 +1,49 @@
-"""What a paper prints, as recorded in data/published: its claims, verdicts and errata."""
+"""What a paper prints, as recorded in data/published: its conclusions, claims and errata."""
 
 import tomllib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from relia.compendium.prose import untagged
 from relia.compendium.resources import DATA
 from relia.model.errors import ProblemError, unknown
 
-VERDICTS = REPRODUCED, CORRECTED, NOT_REPRODUCED = (
+FORMAT_VERSION = (
+    2  # 1 had no conclusions or controls, and took an inferred setting for a correction
+)
+VERDICTS = REPRODUCED, CORRECTED, INFERRED, NOT_REPRODUCED, UNJUDGED = (
     "reproduced",
     "reproduced with a correction",
+    "reproduced with an inferred setting",
     "not reproduced",
+    "cannot be judged",
 )
+OUTCOMES = HOLDS, HOLDS_IN_PART, FAILS, _ = ("holds", "holds in part", "does not hold", UNJUDGED)
 KINDS = ("digits", "sampled", "count", "statement")
 
 
 @dataclass(frozen=True)
 class Claim:
     where: str
-    what: str
+    what: str  # of a statement, the authors' own words
     published: str
     kind: str
     verdict: str
     reason: str = ""  # the key of an erratum
     ours: str = ""  # pinned, if the claim is not reproduced
+    second: str = ""  # the method that confirms that
+    reading: str = ""  # how we test a statement
+    control: str = ""  # the case in which that test must say no
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    where: str
+    says: str
+    verdict: str
+    finding: str
 
 
 @dataclass(frozen=True)
@@ -43,16 +62,32 @@ class Paper:
     finding: str
     claims: dict[str, Claim]
     errata: dict[str, Erratum]
+    conclusions: dict[str, Conclusion]
+    format: int = 1
 
     @property
     def counts(self) -> Counter[str]:
         return Counter(claim.verdict for claim in self.claims.values())
 
+    @property
+    def our_words(self) -> list[str]:
+        """The texts whose numbers must be computed."""
+        errata = [text for e in self.errata.values() for text in (e.finding, e.evidence)]
+        return [self.finding, *(c.finding for c in self.conclusions.values()), *errata]
 
-def read_paper(name: str) -> Paper:
+    @property
+    def given_words(self) -> list[str]:
+        """The texts whose numbers are the authors', or define a test."""
+        claims = [t for c in self.claims.values() for t in (c.what, c.published, c.reading)]
+        return [*claims, *(e.printed for e in self.errata.values())]
+
+
+def read_paper(name: str, with_tags: bool = False) -> Paper:
+    """`with_tags` keeps the marks that tie its numbers to the notebook; see prose.py."""
     path = DATA / "published" / f"{name}.toml"
     try:
-        return _paper(path)
+        text = path.read_text("utf-8")
+        return _paper(path, tomllib.loads(text if with_tags else untagged(text)))
     except (OSError, TypeError, ValueError) as error:
         raise ProblemError(f"data/published/{path.name}: {error}") from None
 
@@ -61,17 +96,32 @@ def all_papers() -> list[Paper]:
     return [read_paper(path.stem) for path in sorted((DATA / "published").glob("*.toml"))]
 
 
-def _paper(path: Path) -> Paper:
-    document = tomllib.loads(path.read_text("utf-8"))
-    errata = {key: Erratum(**entry) for key, entry in document.pop("errata", {}).items()}
-    claims = {key: Claim(**entry) for key, entry in document.pop("claims", {}).items()}
-    for key, claim in claims.items():
-        if claim.kind not in KINDS:
-            raise ValueError(f"{key}: {unknown('kind', claim.kind, KINDS)}")
-        if claim.verdict not in VERDICTS:
-            raise ValueError(f"{key}: {unknown('verdict', claim.verdict, VERDICTS)}")
-        if (claim.reason or claim.verdict != REPRODUCED) and claim.reason not in errata:
-            raise ValueError(f"{key}: {unknown('reason', claim.reason, errata)}")
-        if (claim.verdict == NOT_REPRODUCED) != bool(claim.ours):
-            raise ValueError(f"{key}: pin `ours` if, and only if, the claim is not reproduced")
-    return Paper(path.stem, claims=claims, errata=errata, **document)
+def _paper(path: Path, document: dict[str, Any]) -> Paper:
+    for part, kind in (("errata", Erratum), ("claims", Claim), ("conclusions", Conclusion)):
+        document[part] = {key: kind(**entry) for key, entry in document.get(part, {}).items()}
+    paper = Paper(path.stem, **document)
+    if paper.format > FORMAT_VERSION:
+        raise ValueError(f"format {paper.format} needs a newer relia")
+    for key, conclusion in paper.conclusions.items():
+        if conclusion.verdict not in OUTCOMES:
+            raise ValueError(f"{key}: {unknown('verdict', conclusion.verdict, OUTCOMES)}")
+    for key, claim in paper.claims.items():
+        if flaw := _flaw(claim, paper):
+            raise ValueError(f"{key}: {flaw}")
+    return paper
+
+
+def _flaw(claim: Claim, paper: Paper) -> str | None:
+    if claim.kind not in KINDS:
+        return unknown("kind", claim.kind, KINDS)
+    if claim.verdict not in VERDICTS:
+        return unknown("verdict", claim.verdict, VERDICTS)
+    if (claim.reason or claim.verdict != REPRODUCED) and claim.reason not in paper.errata:
+        return unknown("reason", claim.reason, paper.errata)
+    if (claim.verdict == NOT_REPRODUCED) != bool(claim.ours):
+        return "pin `ours` if, and only if, the claim is not reproduced"
+    if paper.format > 1 and claim.verdict == NOT_REPRODUCED and not claim.second:
+        return "name the `second` method"
+    if paper.format > 1 and claim.kind == "statement" and not (claim.reading and claim.control):
+        return "a statement needs a `reading` and a `control`"
+    return None

@@ -1,17 +1,21 @@
-"""`make check`: strict nbval, after ruling out what nbval would pass in silence."""
+"""`make check`: strict nbval, and a check of what nbval would pass in silence, figures included."""
 
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from nbval.plugin import comment_markers, metadata_tags
 
 from relia.compendium.claims import summary_table
+from relia.compendium.folder import Folder
+from relia.compendium.outputs import OUTPUT_VARIABLE
 from relia.compendium.published import all_papers
-from relia.compendium.resources import NOTEBOOKS
-from relia.report.execution import kernel_environment, read_notebook, tagged
+from relia.compendium.resources import NOTEBOOKS, ROOT
+from relia.report.agreement import account, compare
+from relia.report.execution import FIGURES, kernel_environment, read_files, read_notebook, tagged
 from relia.report.scoreboard import judgements
 
 _UNCOMPARED = "nbval-ignore-output"
@@ -27,13 +31,13 @@ def flaws(path: Path) -> Iterator[str]:
     if any(cell.execution_count is None for cell in code) or not any(c.outputs for c in code):
         yield "its outputs were stripped, or a cell was never run"
         return
-    # The summary is filled by the last cell, so nbval cannot compare it. It is compared here.
+    # An opening summary is filled by the last cell, so it is compared here and not by nbval.
     judged = {judgement.key: judgement for _, judgement in judgements(notebook)}
     claims = next((paper.claims for paper in all_papers() if paper.name == path.stem), {})
     summaries = tagged(notebook, _UNCOMPARED)
     if set(judged) != set(claims):
         yield f"it and data/published differ in the claims {sorted(set(judged) ^ set(claims))}"
-    elif claims:
+    elif claims and summaries:
         expected = summary_table([judged[key] for key in claims])._repr_html_()
         if [out.get("data", {}).get("text/html") for c in summaries for out in c.outputs] != [
             expected
@@ -54,11 +58,28 @@ def main(names: Sequence[str]) -> int:
             *found, "Run `make reproduce` to regenerate the notebooks.", sep="\n", file=sys.stderr
         )
         return 1
-    parallel = ["-n", "2", "--dist", "loadscope"] if len(paths) > 1 else []
-    command = ["pytest", "-q", "--nbval", "--nbval-current-env", *parallel, *map(str, paths)]
+    with ThreadPoolExecutor(2) as pool:
+        return int(not all(list(pool.map(_passes, paths))))
+
+
+def _passes(path: Path) -> bool:
+    command = [sys.executable, "-m", "pytest", "-q", "--nbval", "--nbval-current-env", str(path)]
     with tempfile.TemporaryDirectory() as scratch:
-        environment = kernel_environment(Path(scratch))
-        return subprocess.run([sys.executable, "-m", *command], env=environment).returncode
+        made = Path(scratch, FIGURES)
+        environment = kernel_environment(Path(scratch)) | {OUTPUT_VARIABLE: str(made)}
+        run = subprocess.run(command, env=environment, capture_output=True, errors="replace")
+        files = read_files(made)
+    if run.returncode:
+        print(f"{path.name}:\n{run.stdout}{run.stderr}", flush=True)
+        return False
+    committed = ROOT / FIGURES / path.stem
+    compared = compare(files, committed)
+    lines = [f"{path.name}: {account({path.stem: compared})}", run.stdout.splitlines()[-1]]
+    # The data vouch for a picture only if it is the one that was written with them.
+    altered = Folder(committed).strangers(files)
+    lines += [f"  missing, or changed by hand: {path.stem}/{name}" for name in altered]
+    print(*lines, sep="\n", flush=True)
+    return not altered and all(found.agrees or found.chaotic for found in compared)
 
 
 if __name__ == "__main__":

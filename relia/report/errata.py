@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from relia.analysis.tables import Table
-from relia.compendium.published import VERDICTS, Paper, all_papers
+from relia.compendium.published import Paper, all_papers
 from relia.compendium.resources import ROOT
 
 
@@ -29,10 +29,11 @@ def refresh_docs(root: Path) -> None:
 
 
 def _summary(papers: list[Paper]) -> str:
-    rows = [[_links(paper), *(paper.counts[v] for v in VERDICTS)] for paper in papers]
-    return Table(
-        "", ["Claims of", *(verdict.capitalize() for verdict in VERDICTS)], rows
-    ).markdown()
+    rows = []
+    for paper in papers:
+        found = [[c.says, c.verdict] for c in paper.conclusions.values()] or [[paper.finding, ""]]
+        rows += [[_links(paper) if i == 0 else "", *cells] for i, cells in enumerate(found)]
+    return Table("", ["Paper", "Its conclusion", "Our verdict"], rows).markdown()
 
 
 def _links(paper: Paper) -> str:
@@ -44,12 +45,17 @@ def _links(paper: Paper) -> str:
 def _errata(papers: list[Paper]) -> str:
     parts = [
         "# Errata",
-        "Misprints, omitted settings and results that we could not reproduce. `make reproduce` "
+        "Each paper's conclusions, misprints, omitted settings and unreproduced results. "
+        "`make reproduce` "
         "writes this page from `data/published`; each notebook computes the evidence.",
     ]
     for paper in papers:
         rows = [[e.where, e.printed, e.finding, e.evidence] for e in paper.errata.values()]
         table = Table("", ["Where", "The paper", "We find", "Evidence"], rows)
         heading = f"## [{paper.short}](../notebooks/{paper.name}.ipynb)"
-        parts += [heading, paper.finding, table.markdown()]
+        findings = [
+            f"- *{c.says}* **{c.verdict.capitalize()}.** {c.finding}"
+            for c in paper.conclusions.values()
+        ]
+        parts += filter(None, [heading, paper.finding, "\n".join(findings), table.markdown()])
     return "\n\n".join(parts) + "\n"

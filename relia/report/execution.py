@@ -14,6 +14,7 @@ import yaml
 from nbformat import NotebookNode
 
 from relia import __version__
+from relia.compendium.outputs import OUTPUT_VARIABLE
 from relia.compendium.resources import PACKAGE, ROOT
 from relia.model.errors import NotebookError
 
@@ -57,6 +58,7 @@ def parameters_of(notebook: NotebookNode) -> dict[str, Any]:
 def kernel_environment(scratch: Path) -> dict[str, str]:
     """This interpreter's kernel and this copy of relia, with none of the user's IPython setup."""
     environment = dict(os.environ)
+    environment.pop(OUTPUT_VARIABLE, None)
     environment["JUPYTER_PATH"] = str(Path(sys.prefix, "share", "jupyter"))
     environment["IPYTHONDIR"] = str(scratch / "ipython")
     # Threads gain nothing on such small matrices, and would change the order of sums.
@@ -90,9 +92,13 @@ def execute(source: Path, parameters: Mapping[str, Any], folder: Path) -> Run:
     if run.returncode:
         raise NotebookError(f"{source.name}: {_failure(folder / 'executed.ipynb', run.stderr)}")
     notebook = _normalised(read_notebook(folder / "executed.ipynb"), keep_injected=bool(parameters))
-    files = {path.name: path.read_bytes() for path in (folder / FIGURES).glob("[!.]*")}
+    files = read_files(folder / FIGURES)
     notebook.metadata.files = sorted(files)
     return Run(notebook, files)
+
+
+def read_files(folder: Path) -> dict[str, bytes]:
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
 
 
 def _failure(executed: Path, log: str) -> str:

@@ -14,9 +14,11 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from relia.compendium.published import VERDICTS
+from relia.compendium.prose import untagged
+from relia.compendium.published import OUTCOMES, VERDICTS
 
-VERDICT_CLASSES = dict(zip(VERDICTS, ("good", "mended", "bad"), strict=True))
+VERDICT_CLASSES = dict(zip(VERDICTS, ("good", "mended", "inferred", "bad", "open"), strict=True))
+_CLASSES = VERDICT_CLASSES | dict(zip(OUTCOMES, ("good", "mended", "bad", "open"), strict=True))
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
@@ -28,7 +30,7 @@ _TEMPLATES = jinja2.Environment(
 def render(template: str, **values: Any) -> str:
     syntax = HtmlFormatter(style="default").get_style_defs(".highlight")
     return _TEMPLATES.get_template(template).render(
-        syntax=syntax, classes=VERDICT_CLASSES, **values
+        syntax=syntax, classes=_CLASSES, verdicts=VERDICTS, **values
     )
 
 
@@ -39,7 +41,7 @@ def title_of(notebook: NotebookNode) -> str:
 
 def notebook_page(notebook: NotebookNode, *, subject: str | None = None) -> str:
     """With a `subject`, the title of a user's problem, the page stands alone."""
-    renderer = _Renderer()
+    renderer = _Renderer(notebook)
     markdown: Any = mistune.create_markdown(renderer=renderer, plugins=["table", "math"])
     cells = [_cell(cell, markdown) for cell in notebook.cells]
     return render(
@@ -54,9 +56,11 @@ def notebook_page(notebook: NotebookNode, *, subject: str | None = None) -> str:
 class _Renderer(mistune.HTMLRenderer):
     """Mathematics as MathML, which browsers lay out themselves."""
 
-    def __init__(self) -> None:
+    def __init__(self, notebook: NotebookNode) -> None:
         super().__init__(escape=True)
         self.contents: list[tuple[str, str]] = []
+        outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+        self._figures = {out.get("metadata", {}).get("file"): out for out in outputs}
 
     def heading(self, text: str, level: int, **attributes: Any) -> str:
         if level == 2:
@@ -67,6 +71,16 @@ class _Renderer(mistune.HTMLRenderer):
     def link(self, text: str, url: str, title: str | None = None) -> str:
         return super().link(text, re.sub(r"^(\w+)\.ipynb$", r"\1.html", url), title)
 
+    def image(self, text: str, url: str, title: str | None = None) -> str:
+        """A link to one of the notebook's own figures becomes that figure."""
+        output = self._figures.get(Path(url).name)
+        return _output(output, str) if output else text
+
+    def block_code(self, code: str, info: str | None = None) -> str:
+        if info != "python":
+            return super().block_code(code, info)
+        return highlight(code, PythonLexer(), HtmlFormatter())
+
     def inline_math(self, text: str) -> str:
         return convert(text)
 
@@ -76,7 +90,11 @@ class _Renderer(mistune.HTMLRenderer):
 
 def _cell(cell: NotebookNode, markdown: Callable[[str], str]) -> dict[str, Any]:
     if cell.cell_type != "code":
-        return {"id": cell.get("id", ""), "code": "", "body": _dressed(markdown(cell.source))}
+        return {
+            "id": cell.get("id", ""),
+            "code": "",
+            "body": _dressed(markdown(untagged(cell.source))),
+        }
     return {
         "id": cell.get("id", ""),
         "number": cell.execution_count,
@@ -104,6 +122,8 @@ def _dressed(body: str) -> str:
     body = re.sub(
         r"<table>(?=\n<caption>(Claims|Every claim of the paper)<)", '<table class="claims">', body
     )
-    for verdict, name in VERDICT_CLASSES.items():
+    body = re.sub(r"<table>(?=\n<caption>Conclusions?<)", '<table class="conclusions">', body)
+    # In a table of claims, "holds" is our value and not a verdict.
+    for verdict, name in (_CLASSES if 'class="conclusions"' in body else VERDICT_CLASSES).items():
         body = body.replace(f"<td>{verdict}</td>", f'<td class="{name}">{verdict}</td>')
     return re.sub(r"<table\b.*?</table>", r'<div class="wide">\g<0></div>', body, flags=re.DOTALL)

@@ -14,6 +14,7 @@ from relia.compendium.claims import tally
 from relia.compendium.folder import Folder, replace_file
 from relia.compendium.resources import NOTEBOOKS, ROOT
 from relia.model.errors import ProblemError, unknown
+from relia.report.agreement import account, compare, keeping_what_agrees
 from relia.report.errata import refresh_docs
 from relia.report.execution import (
     FIGURES,
@@ -41,6 +42,7 @@ def reproduce(out: Path, paper: str | None = None, assignments: Sequence[str] = 
     destination.check({name: files_of(read_notebook(path)) for name, path in sources.items()})
     with tempfile.TemporaryDirectory() as scratch:
         runs = _execute_all(sources, parameters, Path(scratch))
+    compared = {name: compare(run.files, ROOT / FIGURES / name) for name, run in runs.items()}
     destination.publish(runs)
     if destination.out.resolve() == ROOT:
         refresh_docs(ROOT)
@@ -48,6 +50,8 @@ def reproduce(out: Path, paper: str | None = None, assignments: Sequence[str] = 
     for name, run in runs.items():
         if judged := [judgement for _, judgement in judgements(run.notebook)]:
             print(f"{name}: {tally(judged)}")
+    if not given:
+        print(f"\n{account(compared)}")
 
 
 class _Destination:
@@ -81,6 +85,7 @@ class _Destination:
     def publish(self, runs: Mapping[str, Run]) -> None:
         self.check({name: run.files for name, run in runs.items()})
         for name, run in runs.items():
+            run = keeping_what_agrees(run, self._figures[name].path)
             self._figures[name].write(run.files, drop_others=True)
             if self._sources:
                 replace_file(NOTEBOOKS / f"{name}.ipynb", as_bytes(run.notebook))
@@ -99,7 +104,8 @@ def _execute_all(
         return finished
 
     print(f"Running {len(sources)} notebook(s): {', '.join(sources)}", flush=True)
-    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+    # More notebooks than cores run at once, so that a long one does not start last.
+    with ThreadPoolExecutor(3 * (os.cpu_count() or 1)) as pool:
         futures = {name: pool.submit(run, name) for name in sources}
         try:
             for future in as_completed(futures.values()):

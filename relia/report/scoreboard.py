@@ -64,7 +64,21 @@ def _scores(paper: Paper, notebook: NotebookNode) -> dict[str, Any]:
     # An erratum links to the cell of the first claim that rests on it.
     cells = {paper.claims[judged.key].reason: cell for cell, judged in reversed(claims)}
     counts = Counter(judged.verdict for _, judged in claims)
-    return {"paper": paper, "claims": claims, "counts": counts, "cells": cells}
+    conclusions = [
+        (paper.conclusions[key], verdict, cell.id)
+        for cell in notebook.cells
+        for output in cell.get("outputs", [])
+        for key, verdict in output.get("metadata", {}).get("conclusions", {}).items()
+        if key in paper.conclusions
+    ]
+    conclusions.sort(key=lambda found: list(paper.conclusions.values()).index(found[0]))
+    return {
+        "paper": paper,
+        "conclusions": conclusions,
+        "claims": claims,
+        "counts": counts,
+        "cells": cells,
+    }
 
 
 def _provenance(notebook: NotebookNode) -> dict[str, str]:

@@ -1,0 +1,59 @@
+"""Maps of where a conclusion holds, over the settings that its paper leaves open."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from relia.compendium import style
+from relia.model.records import Array
+
+_FILLS = ("#CFE6F5", "#F5C65D", "#BBBBBB")
+
+
+class Panel(NamedTuple):
+    """Each cell has a count, NaN for a search that failed, and says if the conclusion holds."""
+
+    counts: Array
+    holds: Any
+    columns: Sequence[Any]
+    rows: Sequence[Any]
+    xlabel: str = ""
+    ylabel: str = ""
+
+
+def conclusion_map(panels: Mapping[str, Panel], legend: Sequence[str], across: int = 3) -> Figure:
+    """`legend` names the cells where it holds, those where it does not, and those with no count."""
+    down, tallest = math.ceil(len(panels) / across), max(len(p.rows) for p in panels.values())
+    figure = Figure(figsize=(8.4, 0.5 + down * (0.85 + 0.21 * tallest)), layout="constrained")
+    grid = figure.subplots(down, across, squeeze=False).ravel()
+    for axes in grid[len(panels) :]:
+        axes.remove()
+    for index, (axes, (title, panel)) in enumerate(zip(grid, panels.items(), strict=False)):
+        counts = np.asarray(panel.counts, dtype=float)
+        codes = np.where(np.isnan(counts), 2, np.logical_not(panel.holds))
+        axes.pcolormesh(
+            codes, cmap=ListedColormap(_FILLS), vmin=0, vmax=2, edgecolors="white", lw=0.5
+        )
+        for (y, x), count in np.ndenumerate(counts):
+            text = "" if np.isnan(count) else f"{count:.0f}"
+            axes.text(x + 0.5, y + 0.55, text, ha="center", va="center", fontsize=7.5)
+        repeated = index % across and list(panel.rows) == list([*panels.values()][index - 1].rows)
+        axes.set_xticks(np.arange(len(panel.columns)) + 0.5, _labels(panel.columns))
+        axes.set_yticks(np.arange(len(panel.rows)) + 0.5, _labels(panel.rows))
+        axes.tick_params(length=0, labelsize=7.5, labelleft=not repeated)
+        axes.set(title=title, xlabel=panel.xlabel, ylabel="" if repeated else panel.ylabel)
+        axes.spines[:].set_visible(False)
+        axes.grid(visible=False)
+        axes.invert_yaxis()
+    patches = [Patch(color=fill, label=name) for name, fill in zip(legend, _FILLS, strict=False)]
+    figure.legend(handles=patches, loc="outside lower center", ncols=len(patches))
+    return figure
+
+
+def _labels(values: Sequence[Any]) -> list[str]:
+    return [style.label(v) if isinstance(v, str) else f"{v:g}".replace("-", "−") for v in values]
