@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 _TOLERANCE = 1e-3  # of a series' largest value: under a pixel
+_ROUNDING = 1e-12  # for a series that is all zeros but for rounding
 _DIGITS = ".5g"
 
 
@@ -78,5 +79,5 @@ def _same(a: Any, b: Any) -> bool:
     if not all(isinstance(item, float | None) for item in a + b):
         return all(map(_same, a, b))
     first, second = np.array([a, b], dtype=float)
-    slack = _TOLERANCE * np.nanmax(np.abs(first), initial=0.0)
+    slack = max(_TOLERANCE * np.nanmax(np.abs(first), initial=0.0), _ROUNDING)
     return bool(np.allclose(first, second, rtol=0, atol=slack, equal_nan=True))

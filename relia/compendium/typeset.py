@@ -80,9 +80,9 @@ def _bare(node: ast.expr) -> tuple[str, int]:
             symbol = "+" if isinstance(sign, ast.Add) else "-"
             return f"{_typeset(left, _SUM)} {symbol} {_typeset(right, _PRODUCT)}", _SUM
         case ast.BinOp(left, ast.Mult(), right):
-            second = _typeset(right, _PRODUCT)
-            gap = r" \cdot " if second[0].isdigit() else r" \, "
-            return _typeset(left, _PRODUCT) + gap + second, _PRODUCT
+            first, second = _typeset(left, _PRODUCT), _typeset(right, _PRODUCT)
+            needs_dot = second[0].isdigit() or second.startswith(r"\text")
+            return first + (r" \cdot " if needs_dot else r" \, ") + second, _PRODUCT
         case ast.BinOp(left, ast.Div(), right):
             return rf"\frac{{{_typeset(left, _SUM)}}}{{{_typeset(right, _SUM)}}}", _PRODUCT
         case ast.BinOp(left, ast.Pow(), right):

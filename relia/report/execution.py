@@ -134,6 +134,8 @@ def _normalised(notebook: NotebookNode, keep_injected: bool) -> NotebookNode:
     for cell in notebook.cells:
         tags = cell.metadata.get("tags")
         cell.metadata = nbformat.from_dict({"tags": tags} if tags else {})
+        if tags and "bookkeeping" in tags:
+            cell.metadata.jupyter = {"source_hidden": True}
         if cell.cell_type == "code":
             cell.execution_count = count = count + 1
             cell.outputs = _merged_streams(cell.outputs)
