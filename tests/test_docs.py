@@ -63,7 +63,8 @@ def test_the_external_program_example(tmp_path):
 
 def test_links_resolve():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
+        text = re.sub(r"`!\[.*?`", "", page.read_text("utf-8"))  # an example of a link is none
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
             assert (page.parent / target).exists(), (page.name, target)
 
 

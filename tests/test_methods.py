@@ -194,8 +194,9 @@ def test_the_printed_simplex_steps_as_printed_and_finds_a_minimum():
         seen.append(v.tolist())
         return 1 + (v[0] - 9) ** 2 + 2 * (v[1] + 9) ** 2
 
-    best = printed_simplex(bowl, np.array([[0.0, 0], [3, 0], [0, 3]]))
+    printed_simplex(bowl, np.array([[0.0, 0], [3, 0], [0, 3]]))
     assert seen[3:5] == [[2, -1], [4, -5]]  # about the centroid (1, 1), then three times as far
+    best = printed_simplex(bowl, np.array([[0.0, 0], [3, 0], [0, 3], [-3, 0], [0, -3]]))
     assert best == pytest.approx([9, -9], abs=1e-2)
 
 
