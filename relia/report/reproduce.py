@@ -104,8 +104,8 @@ def _execute_all(
         return finished
 
     print(f"Running {len(sources)} notebook(s): {', '.join(sources)}", flush=True)
-    # More notebooks than cores run at once, so that a long one does not start last.
-    with ThreadPoolExecutor(3 * (os.cpu_count() or 1)) as pool:
+    # One more than the cores, so that none stands idle while a long notebook ends.
+    with ThreadPoolExecutor(1 + (os.cpu_count() or 1)) as pool:
         futures = {name: pool.submit(run, name) for name in sources}
         try:
             for future in as_completed(futures.values()):
