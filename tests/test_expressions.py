@@ -124,3 +124,36 @@ def test_a_long_minimum_holds_few_arrays_at_once():
     found, peak = expression({"x": x}), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert np.array_equal(found, 1 - x) and peak < 10 * x.nbytes
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("erfinv(erf(x)) + erfc(0)", 1.5),
+        ("Φ(0) + Phi_inv(Phi(x)) + Φ⁻¹(0.5) + NORMSINV(normcdf(x))", 1.5),
+        ("degrees(radians(x)) + RADIANS(180)/PI()", 1.5),
+        ("interp(x, [0, 1, 2], [10, 20, 0]) + np.interp(9*x, [-1, 2], [0, 2^2])", 19),
+        ("=IF(x < 1, POWER(x, 2), 0)", 0.25),
+        ("g = np.sqrt(8*x) - math.cos(np.pi) + np.maximum(x, 1)", 4),
+        ("g(x) = x", 0.5),
+    ],
+)
+def test_further_functions_and_habits(text, expected):
+    assert value(text, x=0.5) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("phi(x)", "cdf is Phi"),
+        ("norm.cdf(x)", "cdf as Phi"),
+        ("MAX(x; 1)", "commas, not semicolons"),
+        ("interp(x, 1, 2)", "write a table as in"),
+        ("interp(x, [0, x], [1, 2])", "two lists of numbers"),
+        ("interp(x, [0, 1], [1])", "of one length"),
+        ("interp(x, [1, 0], [1, 2])", "must increase"),
+    ],
+)
+def test_a_habit_without_one_meaning_is_told_the_spelling(text, cause):
+    with pytest.raises(relia.ProblemError, match=cause):
+        value(text, x=0.5)

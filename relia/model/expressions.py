@@ -8,6 +8,8 @@ terms does not meet a recursion limit.
     signed  = ("+" | "-") signed | atom [("^" | "**") signed]
     atom    = number | name | "(" sum ")" | function "(" sum {"," sum} ")"
             | "where" "(" sum ("<" | "<=" | ">" | ">=") sum "," sum "," sum ")"
+            | "interp" "(" sum "," list "," list ")"
+    list    = "[" sum {"," sum} "]", of numbers
 """
 
 import functools
@@ -38,7 +40,11 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     **{name: (getattr(np, name), 1) for name in _UNARY.split()},
     **{f"{a}{f}": (getattr(np, f"arc{f}"), 1) for f in ("sin", "cos", "tan") for a in ("a", "arc")},
     "ln": (np.log, 1),
-    "erf": (special.erf, 1),
+    **{name: (getattr(special, name), 1) for name in ("erf", "erfc", "erfinv", "erfcinv")},
+    "radians": (np.radians, 1),
+    "degrees": (np.degrees, 1),
+    "normcdf": (special.ndtr, 1),
+    "norminv": (special.ndtri, 1),
     "gamma": (special.gamma, 1),
     "atan2": (np.arctan2, 2),
     "hypot": (np.hypot, 2),
@@ -46,6 +52,23 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     "min": (np.minimum, None),
     "max": (np.maximum, None),
 }
+# Habits from NumPy, spreadsheets and textbooks that have one meaning. Case and _ do not count.
+_SPELLINGS = {
+    "where": "if",
+    "min": "minimum fmin",
+    "max": "maximum fmax",
+    "abs": "fabs absolute",
+    "pow": "power",
+    "atan2": "arctan2",
+    "radians": "deg2rad",
+    "degrees": "rad2deg",
+    "normcdf": "normcdf ndtr normsdist",
+    "norminv": "norminv normppf ndtri normsinv phiinv φinv",
+    "interp": "interpolate",
+}
+_ALIASES = {other: name for name, others in _SPELLINGS.items() for other in others.split()}
+_MODULE = re.compile(r"(?<![\w.])(?:np|numpy|math|(?:scipy\.)?special)\.(?=[^\W\d])")
+_ASSIGNMENT = re.compile(r"\s*(?:([gG])\s*(?:\([\w\s,]*\)\s*)?)?=(?!=)")
 _SUMS = {"+": operator.add, "-": operator.sub}
 _PRODUCTS = {"*": operator.mul, "/": operator.truediv}
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -103,6 +126,9 @@ class _Parser:
     """Recursive descent. A step of the program is a number, a name or (function, arity)."""
 
     def __init__(self, text: str, names: Mapping[str, str]) -> None:
+        text = _MODULE.sub("", re.sub(r"(Φ|Phi)⁻¹\(", "norminv(", text))
+        if (assignment := _ASSIGNMENT.match(text)) and assignment[1] not in names:
+            text = text[assignment.end() :]
         self.text = canonical(_SUPERSCRIPT.sub(r"^(\g<0>)", text)).translate(_TYPOGRAPHY)
         self.tokens = [
             _Token(str(m.lastgroup), m[0], m.start()) for m in _TOKEN.finditer(self.text)
@@ -169,20 +195,24 @@ class _Parser:
             self.program.append(self.names[text])
         elif text.lower() in ("pi", "π"):
             self.push_number(np.float64(np.pi))
+        elif self.next.text == "." and text.lower() in ("norm", "stats", "scipy"):
+            self.fail("write the standard normal cdf as Phi(x), and its inverse as Phi_inv(p)")
         elif text == "e":
             self.fail("unknown variable 'e'; for the exponential function write exp(...)")
         else:
             raise ProblemError(unknown("variable", text, self.names.values()))
 
     def call(self, name: str, depth: int) -> None:
-        if name.lower() not in (*FUNCTIONS, "where"):
-            if name in self.names:
-                self.fail(f"{name} is not a function; to multiply, write {name}*(...)")
-            raise ProblemError(unknown("function", name, [*FUNCTIONS, "where"]))
+        name = self.function_name(name)
         self.take()
+        if name == "pi":
+            self.expect(")")
+            return self.push_number(np.float64(np.pi))
         self.sum(depth)
+        if name == "interp":
+            return self.table(depth)
         operands = arguments = 1
-        if name.lower() == "where":
+        if name == "where":
             if self.next.text not in _COMPARISONS:
                 self.fail("where needs a comparison first, as in where(x <= 5, a, b)")
             function: Any = functools.partial(_where, _COMPARISONS[self.take().text])
@@ -190,7 +220,7 @@ class _Parser:
             self.sum(depth)
             operands += 1
         else:
-            function, arity = FUNCTIONS[name.lower()]
+            function, arity = FUNCTIONS[name]
         while self.next.text == ",":
             self.take()
             if arity is None and operands == 2:  # so that the stack never holds them all
@@ -202,7 +232,43 @@ class _Parser:
         if arguments != (arity or max(arguments, 2)):
             hint = " (a decimal comma? write 1.5)" if arity and arguments > arity else ""
             self.fail(f"{name} takes {arity or 'two or more'} argument(s), not {arguments}{hint}")
-        self.apply(function, operands)
+        return self.apply(function, operands)
+
+    def function_name(self, spelling: str) -> str:
+        name, every = spelling.lower(), [*FUNCTIONS, "where", "interp"]
+        name = "normcdf" if spelling in ("Phi", "Φ") else _ALIASES.get(name.replace("_", ""), name)
+        if name in every or (name == "pi" and self.tokens[self.position + 1].text == ")"):
+            return name
+        if spelling in self.names:
+            self.fail(f"{spelling} is not a function; to multiply, write {spelling}*(...)")
+        if name in ("phi", "φ"):
+            self.fail(f"{spelling} could be a density; the standard normal cdf is Phi, or normcdf")
+        raise ProblemError(unknown("function", spelling, every))
+
+    def table(self, depth: int) -> None:
+        """The rest of interp(x, [x1, x2, …], [y1, y2, …])."""
+        columns = []
+        for _ in "xy":
+            if [token.text for token in self.tokens[self.position : self.position + 2]] != [
+                ",",
+                "[",
+            ]:
+                self.fail("write a table as in interp(x, [0, 10, 20], [1.0, 0.8, 0.5])")
+            self.take()
+            start = len(self.program)
+            while self.next.text == ("," if len(self.program) > start else "["):
+                self.take()
+                self.sum(depth)
+            self.expect("]")
+            columns.append(self.program[start:])
+            del self.program[start:]
+        self.expect(")")
+        x, y = columns
+        if not all(isinstance(step, float) for step in x + y) or not len(x) == len(y) > 1:
+            self.fail("a table needs two lists of numbers, of one length")
+        if not (np.diff(x) > 0).all():
+            self.fail("a table's first list must increase")
+        self.apply(functools.partial(np.interp, xp=x, fp=y), 1)
 
     def apply(self, function: Callable[..., Any], arity: int) -> None:
         """Append an operation, or do it now if its operands are all numbers."""
@@ -225,6 +291,8 @@ class _Parser:
             self.take()
         elif token.text == "," and before.kind == self.tokens[self.position + 1].kind == "number":
             self.fail("a decimal comma? Write numbers with a point, as in 1.5")
+        elif token.text == ";":
+            self.fail("separate arguments with commas, not semicolons")
         elif token.text in _COMPARISONS or token.text == "=":
             self.fail(f"found {token.text!r}; write g alone, such as R - S, where g <= 0 fails")
         elif token.kind in ("number", "name") or token.text == "(":
