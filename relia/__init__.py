@@ -1,19 +1,27 @@
 """Structural reliability: design points (FORM) and failure probabilities."""
 
+from relia.model.discrete import Discrete
 from relia.model.distributions import (
+    GEV,
+    Beta,
     Exponential,
     Frechet,
     Gamma,
     Gumbel,
+    GumbelMin,
     Lognormal,
     Moments,
     Normal,
+    Rayleigh,
+    StudentT,
+    Triangular,
     Uniform,
     Weibull,
 )
 from relia.model.errors import ModelError, ProblemError
 from relia.model.files import load
 from relia.model.problem import Problem
+from relia.model.scipy_laws import ScipyLaw
 from relia.probability.automatic import FailureProbability, failure_probability
 from relia.probability.estimate import Estimate
 from relia.probability.importance import importance_sampling
@@ -28,6 +36,9 @@ from relia.search.result import FormResult
 __version__ = "0.1.0"
 
 __all__ = [
+    "GEV",
+    "Beta",
+    "Discrete",
     "Estimate",
     "Exponential",
     "FailureProbability",
@@ -35,13 +46,18 @@ __all__ = [
     "Frechet",
     "Gamma",
     "Gumbel",
+    "GumbelMin",
     "Lognormal",
     "ModelError",
     "Moments",
     "Normal",
     "Problem",
     "ProblemError",
+    "Rayleigh",
+    "ScipyLaw",
     "SormResult",
+    "StudentT",
+    "Triangular",
     "Uniform",
     "Weibull",
     "design_points",

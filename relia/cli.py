@@ -117,6 +117,7 @@ def _as_text(analysis: Analysis) -> str:
     parts = [printable(analysis.problem.title), analysis.probability_table().text()]
     if analysis.form.converged:
         parts.append(analysis.variable_table().text())
+    parts.append(analysis.law_table().text(left=2))
     parts.append("\n".join(textwrap.fill(n, 96, subsequent_indent="  ") for n in analysis.notes))
     return "\n\n".join(filter(None, parts))
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from relia.model.conditional import Conditional
 from relia.model.errors import ProblemError
 from relia.model.problem import Problem
 from relia.search.result import FormResult
@@ -13,28 +14,35 @@ _STEP = 1e-4  # in standard deviations
 
 
 def sensitivities(problem: Problem, design: FormResult) -> dict[str, tuple[float, float]]:
-    """(∂β/∂mean, ∂β/∂std) by name, with the other moment and the Pearson correlations fixed.
+    """(∂β/∂mean, ∂β/∂std) by name, with the other moment and the correlations fixed.
+
+    The moments are those before truncation and maxima and, of a conditional law, those given x*.
 
     The surface stays where it is in x, and β² = zᵀR⁻¹z at x*. A change of variable i's law moves
     z_i by −dx_i/(∂x_i/∂z_i), and row i of the normals' correlation R. With γ = L⁻ᵀα,
 
         dβ = γ_i (dz_i − β Σ_j γ_j dR_ij).
     """
-    mapping = problem.mapping
+    if design.cases:
+        return _over_cases(problem, design)
+    mapping, x = problem.mapping, {name: design.x[name] for name in problem.names}
+    laws = {
+        n: law.at(x) if isinstance(law, Conditional) else law for n, law in problem.random.items()
+    }
     z, slopes = mapping.cholesky @ design.u, mapping.linearised(design.u)[1]
     gamma = np.linalg.solve(mapping.cholesky.T, design.alpha)
     gamma[[design.importance[name] == 0 for name in problem.names]] = 0.0
 
     def rise(i: int, name: str, mean: float, std: float) -> float:
         """β to first order, up to a constant, if one variable had these moments."""
-        marginal = mapping.marginal(name, problem.random[name].with_moments(mean, std))
+        marginal = mapping.marginal(name, laws[name].with_moments(mean, std))
         by_correlation = design.beta * gamma @ mapping.correlation_change(i, marginal)
         with np.errstate(all="ignore"):
             by_value = marginal.from_normal(z[[i]])[0] / slopes[i]
         return float(-gamma[i] * (by_value + by_correlation)) if gamma[i] else 0.0
 
     def of(i: int, name: str) -> tuple[float, float]:
-        mean, std = problem.random[name].mean, problem.random[name].std
+        mean, std = laws[name].unmodified_moments
         return (
             _slope(lambda change: rise(i, name, mean + change, std), _STEP * std),
             _slope(lambda change: rise(i, name, mean, std + change), _STEP * std),
@@ -43,8 +51,22 @@ def sensitivities(problem: Problem, design: FormResult) -> dict[str, tuple[float
     return {name: of(i, name) for i, name in enumerate(problem.names)}
 
 
+def _over_cases(problem: Problem, design: FormResult) -> dict[str, tuple[float, float]]:
+    """Pf = Σ p Φ(−β_k), so φ(β) dβ = Σ p φ(β_k) dβ_k."""
+    total = sum(
+        probability
+        * math.exp((design.beta**2 - case.beta**2) / 2)
+        * np.array([*sensitivities(problem, case).values()])
+        for probability, case in design.cases
+    )
+    return dict(zip(problem.names, map(tuple, np.asarray(total).tolist()), strict=True))
+
+
 def _slope(function: Callable[[float], float], step: float) -> float:
     try:
         return (function(step) - function(-step)) / (2 * step)
-    except ProblemError:  # the law has no such moments, or they are at the edge of what it allows
+    except (
+        ProblemError,
+        ZeroDivisionError,
+    ):  # the law has no such moments, or they are at the edge of what it allows
         return math.nan

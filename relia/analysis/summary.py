@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from relia.analysis.sensitivity import sensitivities
-from relia.analysis.tables import Table, number
+from relia.analysis.tables import MISSING, Table, number, printable
 from relia.model.errors import ModelError, whole
 from relia.model.problem import Problem
 from relia.probability.automatic import (
@@ -20,6 +20,7 @@ from relia.probability.estimate import generalised_index
 from relia.probability.second_order import FORMULAS, SormResult, curvature_calls, sorm
 from relia.search.loop import form
 from relia.search.result import FormResult
+from relia.search.status import Status
 
 _MOST_SORM_VARIABLES = 100
 
@@ -39,18 +40,45 @@ class Analysis:
         if not self.form.converged:
             return {}
         slopes, rows = sensitivities(self.problem, self.form), {}
-        for name, law in self.problem.variables.items():
-            mean = law if isinstance(law, float) else law.mean
+        for name in self.problem.variables:
+            law = self.problem.random.get(name)
+            mean = self.problem.constants[name] if law is None else law.mean
+            basis = mean if law is None or law.characteristic is None else law.characteristic
             by_mean, by_std = slopes.get(name, (math.nan, math.nan))
             rows[name] = {
                 "mean": mean,
                 "design_value": self.form.x[name],
-                "partial_factor": self.form.x[name] / mean if mean else math.nan,
+                "partial_factor": self.form.x[name] / basis if basis else math.nan,
                 "importance": self.form.importance[name],
                 "dbeta_dmean": by_mean,
                 "dbeta_dstd": by_std,
             }
         return rows
+
+    def laws(self) -> dict[str, dict[str, Any]]:
+        """Each law as it was understood, so that a wrong input is seen."""
+        return {
+            name: {
+                "law": law.description(),
+                "mean": law.mean,
+                "std": law.std,
+                "characteristic": law.characteristic,
+            }
+            for name, law in self.problem.random.items()
+        }
+
+    def law_table(self) -> Table:
+        rows = []
+        for name, law in self.laws().items():
+            values = [
+                law["mean"],
+                law["std"],
+                math.nan if law["characteristic"] is None else law["characteristic"],
+            ]
+            rows.append([name, printable(law["law"]), *(number(v, ".5g") for v in values)])
+        header = ["Variable", "Law", "Mean", "Std", "Characteristic"]
+        width = len(header) - all(row[-1] == MISSING for row in rows)
+        return Table("The laws", header[:width], [row[:width] for row in rows])
 
     def probability_table(self) -> Table:
         rows: list[list[Any]]
@@ -70,11 +98,12 @@ class Analysis:
         )
 
     def variable_table(self) -> Table:
+        marked = any(law.characteristic is not None for law in self.problem.random.values())
         header = [
             "Variable",
             "Mean",
             "Design point",
-            "x*/mean",
+            "x*/characteristic or mean" if marked else "x*/mean",
             "Importance",
             "dbeta/dmean",
             "dbeta/dstd",
@@ -94,6 +123,7 @@ class Analysis:
                 "error": self.error,
                 "form": _fields(self.form, form_fields),
                 "variables": self.variables(),
+                "laws": self.laws(),
                 "sorm": _fields(self.sorm, f"{' '.join(FORMULAS)} pf invalid curvatures calls"),
                 "sampling": _fields(self.sampling, sampling_fields),
                 "calls": self.calls,
@@ -115,7 +145,8 @@ def analyse(
     seed, max_calls = whole("seed", seed, least=0), whole("max_calls", max_calls)
     design = form(problem, method, max_calls=max_calls)
     calls, notes = design.calls, [f"FORM: {design.message}"]
-    error = None if design.converged else f"FORM did not converge. {design.message}"
+    applies = design.status is not Status.DISCRETE or form_only  # else sampling is the answer
+    error = None if design.converged or not applies else f"FORM did not converge. {design.message}"
     if form_only:
         return Analysis(problem, design, None, None, calls, tuple(notes), error)
 
@@ -132,7 +163,9 @@ def analyse(
         else:
             calls += sampling.calls
             notes += [f"Sampling: {sampling.message}", *_other_points(design, sampling)]
-    if design.converged and design.alpha.any() and with_sorm:
+    if problem.discrete:
+        notes.append("SORM was left out: it does not apply to discrete variables.")
+    elif design.converged and design.alpha.any() and with_sorm:
         second = sorm(problem, design)
         calls += second.calls
         notes += [f"{name.capitalize()} is invalid: {why}." for name, why in second.invalid.items()]
@@ -142,7 +175,7 @@ def analyse(
 
 
 def _other_points(design: FormResult, sampling: FailureProbability) -> list[str]:
-    found = sampling.design_points
+    found = () if design.cases else sampling.design_points
     if found and abs(found[0].beta) < abs(design.beta) - 0.01:
         return [
             f"Warning: sampling found a nearer design point, at beta = {found[0].beta:.2f}. FORM, "

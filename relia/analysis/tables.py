@@ -47,11 +47,16 @@ class Table:
             f"<thead><tr>{head}</tr></thead>\n<tbody>\n{body}</tbody>\n</table>"
         )
 
-    def text(self) -> str:
+    def text(self, left: int = 1) -> str:
+        """The first `left` columns are aligned left, and the rest right."""
         lines = [self.header, *self.rows]
-        first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        aligns = [str.ljust if i < left else str.rjust for i in range(len(widths))]
         return "\n".join(
-            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in lines
+            "  ".join(
+                align(cell, width) for align, cell, width in zip(aligns, line, widths, strict=True)
+            )
+            for line in lines
         )
 
     def markdown(self) -> str:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from relia.model.distributions import quietly
 from relia.model.evaluation import Evaluator
+from relia.model.law import quietly
 from relia.model.problem import Problem
 from relia.model.records import Array
 

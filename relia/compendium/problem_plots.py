@@ -1,22 +1,29 @@
 """Figures for a problem of any size: a section through the design point, and importance bars."""
 
+import math
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from relia.compendium import style
 from relia.compendium.crosschecks import standard
 from relia.compendium.plots import draw_surface, sections
+from relia.model.conditional import Conditional
+from relia.model.discrete import Discrete
 from relia.model.problem import Problem
 from relia.model.records import Array
 from relia.search.auto.subspace import extended
 from relia.search.result import FormResult
 
-_MOST_BARS = 20
+_MOST_BARS, _MOST_DENSITIES = 20, 24
+_TAIL = 1e-3  # of a law, left out at each end of its plot
 
 
 def section(problem: Problem, result: FormResult) -> Figure:
     """The limit state and the search path: in the plane itself, or projected on a section."""
     path = np.array([iterate.u for iterate in result.history])
+    if result.cases:  # the search held the discrete variables at the governing values
+        path[:, list(problem.discrete)] = result.u[list(problem.discrete)]
     reach = max(3.0, abs(result.beta) + 1.5) if result.converged else 6.0
     if problem.dimension == 1:
         return sections(problem, {"Design point": result.u} if result.beta else {}, reach)
@@ -37,7 +44,8 @@ def section(problem: Problem, result: FormResult) -> Figure:
     if result.converged:
         turn = np.linspace(0, 2 * np.pi, 200)
         circle = result.beta * np.array([np.cos(turn), np.sin(turn)])
-        axes.plot(*circle, ":", color=style.BLUE, label="Circle of radius β")
+        if not result.cases:
+            axes.plot(*circle, ":", color=style.BLUE, label="Circle of radius β")
         axes.plot(*projected[-1], "*", color=style.RED, markersize=14, label="Design point")
     axes.set(xlabel=labels[0], ylabel=labels[1])
     style.legend_below(figure, axes)
@@ -55,6 +63,59 @@ def importance_bars(problem: Problem, result: FormResult) -> Figure:
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
     return figure
+
+
+def densities(problem: Problem, result: FormResult) -> Figure:
+    """Each law as it was understood, with its design value; of the most important variables."""
+    importance = result.importance if result.converged else dict.fromkeys(problem.names, 0.0)
+    shown = sorted(problem.names, key=lambda name: -importance[name])[:_MOST_DENSITIES]
+    labels = {name: _short(problem, name) for name in problem.names if name in shown}
+    across = min(3, len(labels))
+    down = math.ceil(len(labels) / across)
+    figure = Figure(figsize=(7.2, 0.5 + 1.7 * down), layout="constrained")
+    for index, (name, label) in enumerate(labels.items(), 1):
+        axes, law, value = (
+            figure.add_subplot(down, across, index),
+            problem.random[name],
+            result.x[name],
+        )
+        if isinstance(law, Discrete):
+            axes.vlines(law.values, 0, law.probabilities, color=style.BLUE, linewidth=5)
+            axes.margins(x=0.2)
+        elif isinstance(law, Conditional):
+            x = problem.mapping.sample[:, problem.names.index(name)]
+            span = _span([*np.nanquantile(x, [_TAIL, 1 - _TAIL]), value])
+            axes.hist(x[np.isfinite(x)], 60, range=span, density=True, color=style.BLUE)
+        else:
+            x = np.linspace(*_span([*law.ppf([_TAIL, 1 - _TAIL]), value]), 300)
+            axes.plot(x, law.pdf(x), color=style.BLUE)
+        if law.characteristic is not None:
+            axes.axvline(
+                law.characteristic, color=style.GREY, linestyle=":", label="Characteristic value"
+            )
+        if result.converged:
+            axes.axvline(value, color=style.RED, label="Design value")
+        axes.set(
+            xlabel=label,
+            yticks=[],
+            ylim=(0, None),
+            ylabel="Density" * (index % across == 1 % across),
+        )
+        axes.locator_params(axis="x", nbins=4)
+        axes.ticklabel_format(axis="x", scilimits=(-3, 5))
+    marks = {
+        line.get_label(): line
+        for axes in figure.axes
+        for line in axes.get_legend_handles_labels()[0]
+    }
+    if marks:
+        figure.legend(handles=list(marks.values()), loc="outside lower center", ncols=2)
+    return figure
+
+
+def _span(values: list[float]) -> tuple[float, float]:
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    return low - (high - low) / 20, high + (high - low) / 20
 
 
 def _plane_of(path: Array) -> Array:

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from relia.model.cache import Cache
+from relia.model.correlations import text_labels
 from relia.model.errors import ModelError, ProblemError, describe_point, shorten
 from relia.model.formula import Formula
-from relia.model.problem import Problem, check_problem, text_labels
+from relia.model.problem import Problem, check_problem
 from relia.model.records import Array
 from relia.model.spot_check import first_difference
 
@@ -37,6 +38,7 @@ class Evaluator:
         check_problem(problem)
         self.problem, self.max_calls, self.calls = problem, max_calls, 0
         self._progress = progress
+        self.held: dict[int, float] = {}  # coordinates of u that are replaced; see search/cases.py
         self._cache_is_checked = problem.cache is None or problem.cache.trusted
         self._model = _Model(
             problem.limit_state, problem.names, problem.constants, problem.vectorized
@@ -49,10 +51,11 @@ class Evaluator:
         """G at each row of `u`; NaN where the limit state is undefined."""
         if self.calls + len(u) > self.max_calls:
             raise BudgetSpent
-        x = self.problem.mapping.to_physical(u)
+        x = self.problem.mapping.to_physical(self._with_held(u))
         if np.isfinite(x).all():
             return self._at_physical(x)
-        # A wild step can overflow the transform; the model never sees such a point.
+        # A wild step can overflow the transform, or make a parameter impossible. The model never
+        # sees such a point.
         values, defined = np.full(len(x), np.nan), np.isfinite(x).all(axis=1)
         values[defined] = self._at_physical(x[defined])
         return values
@@ -69,7 +72,7 @@ class Evaluator:
         return gradient
 
     def _given_gradient(self, u: Array, function: Callable[..., Any]) -> Array:
-        problem = self.problem
+        problem, u = self.problem, self._with_held(u)
         point = problem.to_physical(u)
         given = _call("gradient", function, point)
         try:
@@ -82,7 +85,13 @@ class Evaluator:
                 f"not {shorten(given)}",
                 point,
             ) from None
-        return (slopes * problem.mapping.linearised(u)[1]) @ problem.mapping.cholesky
+        return problem.mapping.gradient_in_u(u, slopes)
+
+    def _with_held(self, u: Array) -> Array:
+        if self.held:
+            u = u.copy()
+            u[..., list(self.held)] = list(self.held.values())
+        return u
 
     def _at_physical(self, x: Array) -> Array:
         self.calls += len(x)

@@ -1,18 +1,16 @@
 """Problem files: TOML as people save and type it, read into a Problem."""
 
 import codecs
-import inspect
 import os
 import re
 import tomllib
-import unicodedata
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from relia.model import distributions
-from relia.model.errors import ProblemError, finite, shorten, unknown, whole
+from relia.model.errors import ProblemError, shorten, whole
+from relia.model.file_laws import read_variable
 from relia.model.problem import Problem
+from relia.model.spelling import DECIMAL_COMMA, by_known_key, known, number, plain
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
@@ -31,32 +29,11 @@ _SECTIONS = {
     "variables": "variable vars randomvariables",
     "definitions": "definition",
     "correlation": "correlations",
+    "correlation_type": "correlationkind",
     "transform": "transformation",
 }
-_PARAMETERS = {
-    "distribution": "dist type law family",
-    "mean": "mu μ average",
-    "std": "sd stdev stddev stdv sigma σ standarddeviation",
-    "cov": "cv coefficientofvariation",
-    "skewness": "skew",
-    "lower": "min low lowerbound",
-    "upper": "max high upperbound",
-    "value": "",
-}
-_FAMILIES = {
-    "normal": "gauss gaussian norm n",
-    "lognormal": "lognorm logn ln",
-    "gumbel": "gumbelmax gumbelr extremei extremevaluei ev1 typeilargest",
-    "frechet": "extremeii extremevalueii ev2 typeiilargest",
-    "weibull": "weibullmin",
-    "uniform": "rectangular unif u",
-    "exponential": "exp expon shiftedexponential",
-    "gamma": "",
-    "moments": "thirdmoment threemoments",
-    "constant": "deterministic fixed",
-}
+_CORRELATION_TYPES = {"pearson": "", "spearman": "", "kendall": "", "normal": "gaussian copula"}
 _TRANSFORMS = {"nataf": "", "third-moment": "thirdmoments 3m"}
-_DECIMAL_COMMA = "a decimal comma or a thousands separator? Write numbers as in 1234.5"
 
 
 def load(path: str | os.PathLike[str], **options: Any) -> Problem:
@@ -130,11 +107,11 @@ def _syntax_message(error: str, text: str) -> str:
     if not found:
         return f"not valid TOML: {error[:80]}"
     lines = text.split("\n")
-    number = int(found[1] or len(text.rstrip().split("\n")))
-    line, cause = lines[number - 1].strip(), error[: found.start()]
+    row = int(found[1] or len(text.rstrip().split("\n")))
+    line, cause = lines[row - 1].strip(), error[: found.start()]
     bare = re.sub(r'"[^"]*"|#.*', '""', line)
-    if re.search(r"\d,\d", bare):
-        cause = _DECIMAL_COMMA
+    if re.search(r"\d,\d", re.sub(r"\[[^]]*\]", "", bare)):
+        cause = DECIMAL_COMMA
     elif re.search("[“”„‘’]", bare):
         cause = 'curly quotes; use straight ones, "like this"'
     elif line.startswith("```"):
@@ -145,11 +122,11 @@ def _syntax_message(error: str, text: str) -> str:
         cause = "this key is given twice"
     elif cause == "Invalid value":
         cause = 'not a TOML value; put text in "quotes" and write numbers as in -0.5 or 2e5'
-    return f"line {number}, {shorten(line, 100)}: {cause}"
+    return f"line {row}, {shorten(line, 100)}: {cause}"
 
 
 def _arguments(document: dict[str, Any]) -> dict[str, Any]:
-    given = _by_known_key(document, _SECTIONS, "")
+    given = by_known_key(document, _SECTIONS, "")
     if whole("format", given.get("format", 1)) > FORMAT_VERSION:
         raise ProblemError(f"format: {given['format']} needs a newer relia")
     tables = {key: given.get(key, {}) for key in ("variables", "definitions", "correlation")}
@@ -158,12 +135,13 @@ def _arguments(document: dict[str, Any]) -> dict[str, Any]:
             raise ProblemError(f"{key}: must be a table, written [{key}]")
         for name, value in table.items():
             # TOML puts a key that follows a [table] inside it.
-            if _plain(name) == "limitstate" or (name == "transform" and isinstance(value, str)):
+            is_setting = plain(name) in ("transform", "correlationtype") and isinstance(value, str)
+            if plain(name) == "limitstate" or is_setting:
                 raise ProblemError(f"{key}.{name}: move this line above the first [table]")
     for key in ("limit_state", "variables"):
         if key not in given:
             raise ProblemError(f"{key}: missing; `relia new` writes an example to start from")
-    for key in ("title", "limit_state", "transform"):
+    for key in ("title", "limit_state", "transform", "correlation_type"):
         if not isinstance(given.get(key, ""), str):
             raise ProblemError(f'{key}: must be text in "quotes", not {shorten(given[key])}')
     pairs = _pairs(tables["correlation"])
@@ -175,41 +153,16 @@ def _arguments(document: dict[str, Any]) -> dict[str, Any]:
         if count > most:
             raise ProblemError(f"{key}: {count:,} entries, more than the limit of {most:,}")
     return {
-        "variables": {name: _variable(name, v) for name, v in tables["variables"].items()},
+        "variables": {name: read_variable(name, v) for name, v in tables["variables"].items()},
         "limit_state": given["limit_state"],
         "definitions": tables["definitions"],
         "correlation": pairs,
-        "transform": _known(given.get("transform", "nataf"), _TRANSFORMS, "transform", "transform"),
+        "transform": known(given.get("transform", "nataf"), _TRANSFORMS, "transform", "transform"),
+        "correlation_type": known(
+            given.get("correlation_type", "pearson"), _CORRELATION_TYPES, "type", "correlation_type"
+        ),
         "title": given.get("title", ""),
     }
-
-
-def _variable(name: str, entry: Any) -> distributions.Distribution | float:
-    key = f"variables.{name}"
-    if not isinstance(entry, dict):
-        return _number(key, entry)
-    given = _by_known_key(entry, _PARAMETERS, key)
-    if "distribution" not in given and set(given) != {"value"}:
-        raise ProblemError(f'{key}: give its law, as in distribution = "normal"')
-    family = _known(
-        given.pop("distribution", "constant"), _FAMILIES, "distribution", f"{key}.distribution"
-    )
-    numbers = {part: _number(f"{key}.{part}", value) for part, value in given.items()}
-    if family == "constant":
-        if set(numbers) not in ({"value"}, {"mean"}):
-            raise ProblemError(f"{key}: a constant takes one value, as in {name} = 1.2")
-        return numbers.popitem()[1]
-    law = getattr(distributions, family.capitalize())
-    accepted = inspect.signature(law).parameters
-    for part in numbers:
-        if part not in accepted:
-            raise ProblemError(f"{key}.{part}: a {family} variable takes {', '.join(accepted)}")
-    if "mean" not in numbers and family != "uniform":
-        raise ProblemError(f"{key}.mean: missing")
-    try:
-        return law(**numbers)
-    except ProblemError as error:
-        raise ProblemError(f"{key}: {error}") from None
 
 
 def _pairs(table: dict[str, Any]) -> dict[tuple[str, str], float]:
@@ -224,39 +177,5 @@ def _pairs(table: dict[str, Any]) -> dict[tuple[str, str], float]:
             key = f"correlation.{first}.{second}"
             if (first, second) in pairs:
                 raise ProblemError(f"{key}: given twice")
-            pairs[first, second] = _number(key, value)
+            pairs[first, second] = number(key, value)
     return pairs
-
-
-def _number(key: str, value: Any) -> float:
-    if isinstance(value, str):
-        if re.fullmatch(r"\s*[-+]?[\d.]*+,[\d.,]++\s*", value):
-            raise ProblemError(f"{key}: {shorten(value)} has {_DECIMAL_COMMA}")
-        try:
-            value = float(value.replace("−", "-"))
-        except ValueError:
-            raise ProblemError(f"{key}: must be a number, not {shorten(value)}") from None
-    return finite(key, value)
-
-
-def _by_known_key(table: dict[str, Any], known: Mapping[str, str], where: str) -> dict[str, Any]:
-    result: dict[str, Any] = {}
-    for key, value in table.items():
-        place = f"{where}.{key[:60]}".lstrip(".")
-        name = _known(key, known, "key", place)
-        if name in result:
-            raise ProblemError(f"{place}: {name} is given twice")
-        result[name] = value
-    return result
-
-
-def _known(spelling: Any, known: Mapping[str, str], kind: str, where: str) -> str:
-    plain = _plain(str(spelling))
-    for name, others in known.items():
-        if plain == _plain(name) or plain in others.split():
-            return name
-    raise ProblemError(f"{where}: {unknown(kind, spelling, known)}")
-
-
-def _plain(spelling: str) -> str:
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", spelling).casefold()))

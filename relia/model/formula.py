@@ -14,7 +14,11 @@ class Formula:
     """Callable like a vectorized Python limit state. `variables` are those it depends on."""
 
     def __init__(
-        self, text: str, definitions: Mapping[str, str | float], variables: Iterable[str]
+        self,
+        text: str,
+        definitions: Mapping[str, str | float],
+        variables: Iterable[str],
+        key: str = "limit_state",
     ) -> None:
         names = {canonical(name): name for name in variables}
         for name in definitions:
@@ -24,7 +28,7 @@ class Formula:
                 raise ProblemError(f"definitions.{name}: this name is already in use")
             names[canonical(name)] = name
         self.text, self.definitions = text, dict(definitions)
-        self._result = _parse("limit_state", text, names)
+        self._result = _parse(key, text, names)
         parsed = {
             name: _parse(f"definitions.{name}", body, names) for name, body in definitions.items()
         }

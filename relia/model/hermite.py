@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from relia.model.distributions import Distribution, quietly
 from relia.model.errors import ProblemError
+from relia.model.law import Distribution, quietly
 from relia.model.records import Array
 
 ORDERS = np.arange(128)

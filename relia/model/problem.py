@@ -11,12 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relia.model.cache import Cache
-from relia.model.distributions import Distribution, ScipyLaw
-from relia.model.errors import ProblemError, finite, shorten, unknown
+from relia.model.conditional import bound_laws
+from relia.model.correlations import correlation_matrix
+from relia.model.discrete import Discrete
+from relia.model.errors import ProblemError, finite, shorten
 from relia.model.expressions import canonical, is_name
 from relia.model.fingerprint import fingerprint
 from relia.model.formula import Formula
+from relia.model.law import Distribution
 from relia.model.records import Array
+from relia.model.scipy_laws import from_scipy
 from relia.model.transforms import Transform
 
 Correlation = Mapping[tuple[str, str], float] | ArrayLike | None
@@ -25,13 +29,13 @@ Correlation = Mapping[tuple[str, str], float] | ArrayLike | None
 class Problem:
     """Random variables and a limit state g. Failure is g <= 0.
 
-    variables: each a relia distribution, a frozen continuous `scipy.stats` law, or a number.
+    variables: each a relia distribution, a `scipy.stats` law with its parameters, or a number.
     limit_state: an expression, or a callable that takes every variable as a keyword.
-    correlation: Pearson coefficients of the physical variables, by pair or as a matrix. A data
-        frame is read by its labels.
+    correlation: coefficients by pair or as a matrix. A data frame is read by its labels.
+    correlation_type: "pearson", "spearman", "kendall", or "normal" for those of the copula.
     transform: "nataf" or "third-moment".
     vectorized: the callable takes arrays and returns an array.
-    definitions: named expressions that a limit-state expression may use.
+    definitions: named expressions that other expressions may use.
     gradient: a callable like `limit_state` that gives ∂g/∂x at one point, by name or in order.
     executor: a `concurrent.futures` executor that does every evaluation.
     cache: an SQLite file that keeps every evaluation.
@@ -47,6 +51,7 @@ class Problem:
         vectorized: bool = False,
         *,
         definitions: Mapping[str, str | float] | None = None,
+        correlation_type: str = "pearson",
         gradient: Callable[..., Any] | None = None,
         title: str = "",
         executor: Executor | None = None,
@@ -54,17 +59,21 @@ class Problem:
         model_id: str | float | None = None,
     ) -> None:
         self.variables = _checked_variables(variables)
-        self.random = {n: v for n, v in self.variables.items() if isinstance(v, Distribution)}
+        self.random = bound_laws(self.variables, definitions or {})
         self.constants = {n: v for n, v in self.variables.items() if isinstance(v, float)}
         if not self.random:
             raise ProblemError("variables: at least one must be random")
         self.names, self.dimension = tuple(self.random), len(self.random)
-        self.correlation = _correlation_matrix(correlation, self.names, tuple(self.variables))
-        self.transform = transform
-        self.mapping = Transform(self.random, self.correlation, transform)
+        self.correlation = correlation_matrix(correlation, self.names, tuple(self.variables))
+        self.discrete = {
+            i: law for i, law in enumerate(self.random.values()) if isinstance(law, Discrete)
+        }
+        self.transform, self.correlation_type = transform, correlation_type
+        self.mapping = Transform(self.random, self.correlation, transform, correlation_type)
+        self.definitions = dict(definitions or {})
         if isinstance(limit_state, str):
             limit_state = Formula(limit_state, definitions or {}, self.variables)
-        elif definitions:
+        elif definitions and not _have_expressions(self.variables):
             raise ProblemError("definitions need a limit_state that is an expression")
         self.limit_state = _checked_callable("limit_state", limit_state, self.variables)
         self.gradient = gradient and _checked_callable("gradient", gradient, self.variables)
@@ -75,6 +84,7 @@ class Problem:
         if cache is not None:
             label, g = _checked_model_id(model_id), self.limit_state
             identity = fingerprint(self.variables, self.correlation, transform, g, label)
+            identity["correlation"] += f" {correlation_type}" * (correlation_type != "pearson")
             self.cache = Cache(cache, identity, trusted=bool(label) or isinstance(g, Formula))
 
     def replace(self, **changes: Any) -> "Problem":
@@ -87,6 +97,7 @@ class Problem:
                 for i, j in np.argwhere(np.triu(self.correlation, 1))
             },
             "transform": self.transform,
+            "correlation_type": self.correlation_type,
             "title": self.title,
             "executor": self.executor,
         }
@@ -96,7 +107,9 @@ class Problem:
             same["vectorized"] = self.vectorized
         elif isinstance(changes.get("limit_state", ""), str):
             same["limit_state"] = self.limit_state.text
-            same["definitions"] = self.limit_state.definitions
+        variables = changes.get("variables", self.variables)
+        if isinstance((same | changes)["limit_state"], str) or _have_expressions(variables):
+            same["definitions"] = self.definitions
         return Problem(**same | changes)
 
     def to_physical(self, u: ArrayLike) -> dict[str, float]:
@@ -151,14 +164,26 @@ def _checked_variables(variables: Mapping[str, Any]) -> dict[str, Distribution |
             checked[name] = law
         elif isinstance(law, Real):
             checked[name] = finite(f"variables.{name}", law)
-        elif hasattr(law, "dist") and hasattr(law, "pdf") and hasattr(law.dist, "pdf"):
-            checked[name] = ScipyLaw(law)
+        elif (adopted := _adopted(name, law)) is not None:
+            checked[name] = adopted
         else:
             raise ProblemError(
-                f"variables.{name}: expected a relia distribution, a frozen continuous "
-                f"scipy.stats law or a number, not {shorten(law)}"
+                f"variables.{name}: expected a relia distribution, a scipy.stats law with its "
+                f"parameters, or a number, not {shorten(law)}"
             )
     return checked
+
+
+def _adopted(name: str, law: Any) -> Distribution | None:
+    try:
+        return from_scipy(law)
+    except ProblemError as error:
+        raise ProblemError(f"variables.{name}: {error}") from None
+
+
+def _have_expressions(variables: Any) -> bool:
+    laws = variables.values() if isinstance(variables, Mapping) else ()
+    return any(isinstance(law, Distribution) and law.expressions for law in laws)
 
 
 def _checked_callable(label: str, function: Any, names: Mapping[str, Any]) -> Callable[..., Any]:
@@ -187,77 +212,3 @@ def _checked_executor(executor: Any) -> Executor | None:
     if executor is not None and not hasattr(executor, "submit"):
         raise ProblemError(f"executor must be a concurrent.futures executor: {shorten(executor)}")
     return executor
-
-
-def _correlation_matrix(given: Any, random: tuple[str, ...], every: tuple[str, ...]) -> Array:
-    matrix = np.eye(len(random))
-    if given is None:
-        return matrix
-    if labels := text_labels(given):
-        given = _pairs_of_frame(given, labels, every)
-    elif not isinstance(given, Mapping):
-        given = _pairs_of_matrix(given, random, every)
-    index = {canonical(name): i for i, name in enumerate(random)}
-    seen: dict[frozenset[int], float] = {}
-    for pair, value in given.items():
-        if not (isinstance(pair, tuple) and len(pair) == 2):
-            raise ProblemError(f"correlation: {shorten(pair)} is not a pair of names")
-        label = f"correlation of {pair[0]} and {pair[1]}"
-        for name in pair:
-            if canonical(str(name)) not in index:
-                cause = f"{name} is a constant" if name in every else None
-                raise ProblemError(f"{label}: {cause or unknown('variable', name, random)}")
-        i, j = (index[canonical(name)] for name in pair)
-        rho = finite(label, value)
-        if i == j and rho != 1:
-            raise ProblemError(f"{label}: a variable's correlation with itself is 1")
-        if i != j and abs(rho) >= 1:
-            raise ProblemError(f"{label}: {rho:g} is not strictly between -1 and 1")
-        if seen.setdefault(frozenset((i, j)), rho) != rho:
-            raise ProblemError(f"{label}: given twice, with different values")
-        matrix[i, j] = matrix[j, i] = rho
-    return matrix
-
-
-def text_labels(given: Any) -> list[list[str]]:
-    """The labels of each axis of a pandas object that has text for them."""
-    axes = [list(axis) for axis in getattr(given, "axes", ())]
-    return [
-        [canonical(str(x)) for x in axis] for axis in axes if any(isinstance(x, str) for x in axis)
-    ]
-
-
-def _pairs_of_frame(
-    frame: Any, labels: list[list[str]], every: tuple[str, ...]
-) -> dict[tuple[str, str], float]:
-    """By name, in any order, and for any of the variables."""
-    rows, columns, known = labels[0], labels[-1], {canonical(name): name for name in every}
-    if np.shape(frame) != (len(rows),) * 2 or sorted(set(rows)) != sorted(columns):
-        raise ProblemError("correlation: the rows and columns must have the same labels, once each")
-    for label in rows:
-        if label not in known:
-            raise ProblemError(
-                f"correlation: {unknown('variable', label, every)} "
-                "(to go by position, pass .to_numpy())"
-            )
-    names = tuple(known[label] for label in rows)
-    return _pairs_of_matrix(np.asarray(frame)[:, list(map(columns.index, rows))], names, names)
-
-
-def _pairs_of_matrix(
-    given: Any, random: tuple[str, ...], every: tuple[str, ...]
-) -> dict[tuple[str, str], float]:
-    """A matrix may cover the random variables alone, or the constants too."""
-    try:
-        matrix = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        matrix = np.empty(0)
-    names = every if matrix.shape == (len(every),) * 2 else random
-    if matrix.shape != (len(names),) * 2:
-        raise ProblemError(
-            f"correlation must map pairs of names to numbers, or be a {len(random)} by "
-            f"{len(random)} matrix in the order of the random variables"
-        )
-    if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
-        raise ProblemError("correlation: the matrix must be symmetric, with ones on its diagonal")
-    return {(names[i], names[j]): matrix[i, j] for i, j in np.argwhere(np.triu(matrix, 1))}

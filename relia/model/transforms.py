@@ -2,30 +2,60 @@
 
 Both transforms have this form. Nataf keeps each marginal law; the third-moment transform replaces
 it by a quadratic in z with the same three moments. They differ in how the correlation of x is
-turned into that of z.
+turned into that of z. A conditional law is x_i(z_i) given the values of other variables.
 """
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial import polynomial
-from scipy import optimize
+from scipy import optimize, special
 from scipy.linalg import lapack
 
-from relia.model.distributions import Distribution, Lognormal, Moments, Normal
+from relia.model.conditional import Conditional, in_order
+from relia.model.discrete import Discrete
+from relia.model.distributions import Moments, Normal
 from relia.model.errors import ProblemError, unknown
 from relia.model.hermite import ORDERS, hermite_series
+from relia.model.law import Distribution
 from relia.model.records import Array
 
 KINDS = ("nataf", "third-moment")
+# Under a normal copula each of these gives the normals' correlation, and back, whatever the laws.
+_RANK_TYPES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "spearman": (lambda r: 2 * np.sin(np.pi * r / 6), lambda r: 6 / np.pi * np.arcsin(r / 2)),
+    "kendall": (lambda r: np.sin(np.pi * r / 2), lambda r: 2 / np.pi * np.arcsin(r)),
+    "normal": (lambda r: r, lambda r: r),
+}
+_STEP = 1e-4  # in z, of central differences
+_SAMPLE_NUMBERS, _LEAST_SAMPLE = 2**18, 2**12  # moments to about four digits, in little memory
 
 
 class Transform:
-    """The map x(u) of the given random variables with Pearson correlation matrix `correlation`."""
+    """The map x(u) of the given random variables with the matrix `correlation`."""
 
-    def __init__(self, laws: Mapping[str, Distribution], correlation: Array, kind: str) -> None:
+    def __init__(
+        self,
+        laws: Mapping[str, Distribution],
+        correlation: Array,
+        kind: str,
+        correlation_type: str = "pearson",
+    ) -> None:
+        if not isinstance(correlation_type, str) or correlation_type not in (
+            "pearson",
+            *_RANK_TYPES,
+        ):
+            raise ProblemError(
+                "correlation_type: " + unknown("type", correlation_type, ["pearson", *_RANK_TYPES])
+            )
+        self._rank = _RANK_TYPES.get(correlation_type)
+        self._is_conditional = any(isinstance(law, Conditional) for law in laws.values())
+        position = {name: i for i, name in enumerate(laws)}
+        self._order = [position[name] for name in in_order(laws)]
         if kind not in KINDS:
             raise ProblemError("transform: " + unknown("transform", kind, KINDS))
         self._kind, self._names, self._correlation = kind, list(laws), correlation
@@ -34,11 +64,21 @@ class Transform:
         self.normal_correlation = self._normal_correlation()
         self.correlated = bool(np.triu(correlation, 1).any())
         self.cholesky = self._cholesky() if self.correlated else self.normal_correlation
+        for i, law in enumerate(self.marginals):
+            if isinstance(law, Conditional):
+                x = self.sample[:, i][np.isfinite(self.sample[:, i])]
+                law.unmodified_moments = float(x.mean()), float(x.std())
 
     def marginal(self, name: str, law: Distribution) -> Distribution:
         """What this kind of transform puts in the law's place."""
+        if self._kind == "nataf":
+            return law
         try:
-            return law if self._kind == "nataf" else Moments(law.mean, law.std, law.skewness)
+            if isinstance(law, Conditional | Discrete):
+                raise ProblemError(
+                    "the third-moment transform takes no conditional or discrete law"
+                )
+            return Moments(law.mean, law.std, law.skewness)
         except ProblemError as error:
             raise ProblemError(f'variables.{name}: {error}; use transform "nataf"') from None
 
@@ -48,15 +88,49 @@ class Transform:
         return self._marginal_values(z)
 
     def to_standard(self, x: Array) -> Array:
-        """u for one x; NaN if x is outside the support."""
-        z = np.array([_to_normal(law, x_i) for law, x_i in zip(self.marginals, x, strict=True)])
-        return np.linalg.solve(self.cholesky, z) if self.correlated else z
+        """u for one x; not finite if x is outside the support."""
+        z = np.hstack([law.to_normal(x_i) for law, x_i in zip(self.laws_at(x), x, strict=True)])
+        return np.asarray(np.linalg.solve(self.cholesky, z) if self.correlated else z, dtype=float)
+
+    def laws_at(self, x: Array) -> list[Distribution]:
+        """The marginals, with each conditional law given the values at the one point x."""
+        values = dict(zip(self._names, x[:, None], strict=True)) if self._is_conditional else {}
+        return [law.at(values) if isinstance(law, Conditional) else law for law in self.marginals]
 
     def linearised(self, u: Array) -> tuple[Array, Array]:
-        """x and dx_i/dz_i at one point, so that the Jacobian dx/du is diag(slopes) L."""
-        z, step = self.cholesky @ u if self.correlated else u, 1e-4
-        below, x, above = self._marginal_values(np.array([z - step, z, z + step]))
-        return x, (above - below) / (2 * step)
+        """x and ∂x_i/∂z_i at one point. Without conditional laws, dx/du is diag(slopes) L."""
+        z = self.cholesky @ u if self.correlated else u
+        if self._is_conditional:
+            return self._marginal_values(z), np.diag(self._jacobian(z))
+        below, x, above = self._marginal_values(np.array([z - _STEP, z, z + _STEP]))
+        return x, (above - below) / (2 * _STEP)
+
+    def gradient_in_u(self, u: Array, in_x: Array) -> Array:
+        if self._is_conditional:
+            return self._jacobian(self.cholesky @ u) @ in_x @ self.cholesky
+        return (in_x * self.linearised(u)[1]) @ self.cholesky
+
+    def with_ancestors(self, names: Iterable[str]) -> set[str]:
+        """These variables, and all that their laws are given."""
+        found = set(names)
+        for i in reversed(self._order):
+            if self._names[i] in found:
+                found |= getattr(self.marginals[i], "parents", set())
+        return found
+
+    @functools.cached_property
+    def sample(self) -> Array:
+        """A fixed quasi-random sample of x, for the laws that only their parents' values define."""
+        size = max(_LEAST_SAMPLE, _SAMPLE_NUMBERS >> len(self._names).bit_length())
+        engine = scipy.stats.qmc.Sobol(len(self._names), rng=0)
+        return self.to_physical(special.ndtri(engine.random(size)))
+
+    def _jacobian(self, z: Array) -> Array:
+        """∂x_j/∂z_i in row i."""
+        offsets = _STEP * np.eye(len(z))
+        return (self._marginal_values(z + offsets) - self._marginal_values(z - offsets)) / (
+            2 * _STEP
+        )
 
     def correlation_change(self, i: int, marginal: Distribution) -> Array:
         """How row i of `normal_correlation` would move with this marginal, to first order.
@@ -64,7 +138,8 @@ class Transform:
         ρ = Σ a_k b_k ρ_z^k stays fixed, so dρ_z = −Σ da_k b_k ρ_z^k / Σ k a_k b_k ρ_z^(k−1).
         """
         change = np.zeros(len(self.marginals))
-        if partners := [j for j in np.flatnonzero(self._correlation[i]).tolist() if j != i]:
+        partners = [j for j in np.flatnonzero(self._correlation[i]).tolist() if j != i]
+        if partners and not self._rank:  # ranks do not depend on the marginals
             own, moved = self._series(i), hermite_series(self._names[i], marginal)
             rho = self.normal_correlation[i, partners, None]
             terms = np.array([self._series(j)[1:] for j in partners]) * rho ** ORDERS[:-1]
@@ -74,8 +149,19 @@ class Transform:
     def _marginal_values(self, z: Array) -> Array:
         x = np.empty(z.shape, order="F")  # each variable contiguous, as the limit state reads them
         with np.errstate(all="ignore"):
-            for i, law in enumerate(self.marginals):
-                x[..., i] = law.from_normal(z[..., i])
+            for i in self._order:
+                law = self.marginals[i]
+                if isinstance(law, Conditional):  # as arrays, so that an impossible law gives NaN
+                    law = law.at(
+                        {
+                            n: x[..., j].ravel()
+                            for j, n in enumerate(self._names)
+                            if n in law.parents
+                        }
+                    )
+                    x[..., i] = law.from_normal(z[..., i].ravel()).reshape(z.shape[:-1])
+                else:
+                    x[..., i] = law.from_normal(z[..., i])
         return x
 
     def _series(self, i: int) -> Array:
@@ -89,7 +175,12 @@ class Transform:
         for i, j in np.argwhere(np.triu(correlation, 1)):
             first, second, rho = laws[i], laws[j], float(correlation[i, j])
             try:
-                if isinstance(first, Normal) and isinstance(second, Normal):
+                _check_correlatable({names[i]: first, names[j]: second})
+                if self._rank:
+                    normal[i, j] = self._rank[0](rho)
+                elif all(
+                    isinstance(law, Normal) and not law.is_modified for law in (first, second)
+                ):
                     normal[i, j] = rho
                 elif isinstance(first, Moments) and isinstance(second, Moments):
                     normal[i, j] = _third_moment_correlation(first, second, rho)
@@ -117,30 +208,28 @@ class Transform:
             raise ProblemError(f"correlation of {names[j]} with {partners}: {message}; weaken them")
         i = np.flatnonzero(slack > 0)[-1]
         bounds = centres[i] + np.array([-1, 1]) * math.sqrt(slack[i] / precision[i, i])
-        series = self._series(i) * self._series(j)
-        reach = polynomial.polyval(np.linspace(bounds[0], bounds[1], 101), series)
+        between = np.linspace(bounds[0], bounds[1], 101)
+        reach = (
+            self._rank[1](between)
+            if self._rank
+            else polynomial.polyval(between, self._series(i) * self._series(j))
+        )
         raise ProblemError(
             f"correlation of {names[i]} and {names[j]}: {message}; given the other correlations, "
             f"the attainable range is {reach.min():.4f} to {reach.max():.4f}"
         )
 
 
-def _to_normal(law: Distribution, x: float) -> float:
-    """Bracketed outwards from zero, which keeps a quadratic marginal on its rising branch."""
-
-    if isinstance(law, Normal | Lognormal):
-        return law.to_normal(x)
-
-    def excess(z: float) -> float:
-        return float(law.from_normal(np.array(z))) - x
-
-    side = -np.sign(excess(0.0))
-    if side == 0:
-        return 0.0
-    for reach in side * np.geomspace(0.5, 32, 13):
-        if side * excess(reach) >= 0:
-            return float(optimize.brentq(excess, 0.0, reach, xtol=1e-15))
-    return math.nan
+def _check_correlatable(laws: Mapping[str, Distribution]) -> None:
+    for name, law in laws.items():
+        if isinstance(law, Conditional):
+            raise ProblemError(
+                f"{name} is given other variables, so put that dependence in its parameters"
+            )
+        if isinstance(law, Discrete):
+            raise ProblemError(
+                f"{name} is discrete; let the other's parameters depend on it instead"
+            )
 
 
 def _third_moment_correlation(first: Moments, second: Moments, rho: float) -> float:

@@ -77,7 +77,7 @@ def failure_probability(
         explorer = Explorer(sampler.evaluator, sampler.rng, _ACCURACY)
         estimate = _Analysis(sampler, explorer, target_cov, budget).run()
     designs = tuple(explorer.significant(_KEPT_SHARE))
-    form = designs[0] if designs else explorer.first
+    form = designs[0] if designs and not problem.discrete else explorer.first
     # A run that ends on its budget may have a small c.o.v. only because it has seen so little.
     narrow = (
         estimate.interval[1] - estimate.interval[0] <= _WIDEST_INTERVAL * target_cov * estimate.pf
@@ -118,7 +118,7 @@ class _Analysis:
         self.proposal, self.used_subset = Proposal(sampler.dimension), False
         self.late_searches = 0
         # If the origin fails, design points mark the safe regions, and are no guide.
-        self.origin_is_safe = explorer.first.history[0].g > 0
+        self.origin_is_safe = explorer.first.history[0].g > 0 or bool(sampler.problem.discrete)
 
     @property
     def left(self) -> int:

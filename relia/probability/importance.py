@@ -9,6 +9,7 @@ from relia.model.problem import Problem
 from relia.probability.estimate import Estimate, from_mean
 from relia.probability.mixture import Gaussian, Mixture, form_shares
 from relia.probability.sampler import RunningMean, Sampler
+from relia.search.cases import as_design_point
 from relia.search.explore import SIGNIFICANCE, Explorer
 from relia.search.result import FormResult
 from relia.search.reuse import checked_design
@@ -38,6 +39,9 @@ def importance_sampling(
         if not given:
             raise ProblemError("design: no design point was given")
         designs = [checked_design(problem, each) for each in given]
+        designs = [
+            p for d in designs for p in [as_design_point(problem, c) for _, c in d.cases] or [d]
+        ]
         complement = designs[0].beta < 0  # then the safe side is the rare one
         mixture = Mixture([Gaussian(each.u, spread) for each in designs], form_shares(designs))
         total = RunningMean()

@@ -54,13 +54,13 @@ def probability_expectation(
 
     The grid has `nodes` points per variable. Its `std_error` is not statistical: it is the larger
     change on the two next smaller grids. A grid of over 1,000 points gives way to `lines` random
-    ones, which the paper also allows.
+    ones, which the paper also allows; so does any with discrete variables.
     """
     nodes, lines = whole("nodes", nodes, least=3), whole("lines", lines, least=2)
     method = "probability-expectation"
     with Sampler(problem, seed, on_nan) as sampler:
         family = _Lines(sampler, design, spacing)
-        if nodes**sampler.dimension > _MOST_GRID_LINES:
+        if nodes**sampler.dimension > _MOST_GRID_LINES or problem.discrete:
             return _random_lines(method, family, lines)
         grids = (hermite_grid(count, sampler.dimension) for count in (nodes, nodes - 1, nodes - 2))
         mean, *coarser = (float(weights @ family.masses(points)) for points, weights in grids)

@@ -92,8 +92,14 @@ class Sampler:
             return g
         if self.on_nan == "error":
             point = self.problem.to_physical(u[undefined.argmax()])
+            lawless = [name for name, value in point.items() if math.isnan(value)]
+            cause = (
+                f"the parameters of {lawless[0]} are impossible"
+                if lawless
+                else "the limit state is NaN"
+            )
             raise ModelError(
-                f"the limit state is NaN at {undefined.sum():,} of {len(g):,} samples "
+                f"{cause} at {undefined.sum():,} of {len(g):,} samples "
                 f"({100 * undefined.mean():.3g}%), such as {describe_point(point)}. Mend the "
                 'model, or say how such points count with on_nan="fail" or on_nan="safe".',
                 point,

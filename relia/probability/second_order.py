@@ -102,6 +102,8 @@ def curvature_calls(dimension: int) -> int:
 
 def _curvatures(evaluator: Evaluator, design: FormResult, step: float) -> tuple[Array, str | None]:
     """The principal curvatures, and the reason if the surface has none to speak of."""
+    if evaluator.problem.discrete:
+        return np.full(len(design.u) - 1, math.nan), "SORM does not apply to discrete variables"
     if not design.alpha.any():
         raise ProblemError("SORM needs a design point at which g has a gradient")
     outwards = -design.alpha if design.beta < 0 else design.alpha

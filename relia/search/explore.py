@@ -8,6 +8,7 @@ searches start from those that fail where no known part of the surface explains 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -17,6 +18,7 @@ from relia.model.evaluation import Evaluator
 from relia.model.problem import Problem
 from relia.model.records import Array, Mask
 from relia.search.auto.solver import auto
+from relia.search.cases import as_design_point, in_case, over_cases
 from relia.search.loop import MAX_ITERATIONS, search
 from relia.search.methods import METHODS
 from relia.search.point import Iterates, Point, norm
@@ -62,8 +64,14 @@ def design_points(
 
 def default_search(origin: Point) -> FormResult:
     """What `relia.form(problem)` gives, on the count of a larger analysis."""
-    iterates = auto(origin, origin, METHODS["auto"].tol)
-    return search("auto", iterates, origin, origin, None, 0.0, MAX_ITERATIONS)
+
+    def once(centre: Point) -> FormResult:
+        iterates = auto(centre, centre, METHODS["auto"].tol)
+        return search("auto", iterates, centre, centre, None, 0.0, MAX_ITERATIONS)
+
+    if origin.evaluator.problem.discrete:
+        return over_cases(origin.evaluator, "auto", lambda: once(origin.at(origin.u)))
+    return once(origin)
 
 
 class Explorer:
@@ -79,7 +87,8 @@ class Explorer:
         self._surface = np.empty((0, len(self._origin.u)))
         self.unsettled: list[Array] = []  # on the surface, where a search gave up
         self.cut_short = self._out_of_calls = False
-        self._take(self.first)
+        for result in [case for _, case in self.first.cases] or [self.first]:
+            self._take(result)
 
     def significant(self, share: float) -> list[FormResult]:
         ordered = sorted(self.found, key=lambda result: abs(result.beta))
@@ -150,19 +159,36 @@ class Explorer:
         return float((self._surface @ u / (self._surface**2).sum(axis=1)).max(initial=0.0))
 
     def _search(self, start: Point) -> bool:
+        evaluator, still = start.evaluator, list(start.evaluator.problem.discrete)
+        if not still:
+            result = self._local_search(start, self._origin)
+        elif len(still) == len(start.u):
+            return False
+        else:
+            u = start.u.copy()
+            u[still] = 0.0
+            search = partial(self._local_search, start.at(u), start.at(self._origin.u))
+            result = in_case(evaluator, start.u, search)
+        self._take(result)
+        return result.converged
+
+    def _local_search(self, start: Point, origin: Point) -> FormResult:
+        held = np.zeros_like(start.u)
+        held[list(start.evaluator.held)] = list(start.evaluator.held.values())
+
         def until_known() -> Iterates:
-            for point in auto(start, self._origin, self._accuracy, local=True):
-                if any(_coincide(point.u, known.u) for known in self.found):
+            for point in auto(start, origin, self._accuracy, local=True):
+                if any(_coincide(point.u + held, known.u) for known in self.found):
                     raise SearchFailed(Status.CYCLING)  # it has come round to a known one
                 yield point
             return None
 
-        result = search("auto", until_known(), self._origin, start, None, 0.0, _LOCAL_ITERATIONS)
-        self._take(result)
-        return result.converged
+        return search("auto", until_known(), origin, start, None, 0.0, _LOCAL_ITERATIONS)
 
     def _take(self, result: FormResult) -> None:
         """Keep what a search found, or what it passed."""
+        if self._origin.evaluator.problem.discrete:
+            result = as_design_point(self._origin.evaluator.problem, result)
         nearest = min((abs(known.beta) for known in self.found), default=0.0)
         scale = self._origin.g or 1.0
         on_surface = [at.u for at in result.history[1:] if at.g / scale < _NEAR_SURFACE]

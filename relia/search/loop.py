@@ -15,9 +15,10 @@ from relia.model.folds import fold_warning, folded
 from relia.model.formula import Formula
 from relia.model.problem import Problem
 from relia.model.records import Array
+from relia.search.cases import over_cases
 from relia.search.methods import checked_method
 from relia.search.point import Iterates, Point, norm
-from relia.search.result import FormResult, Iterate
+from relia.search.result import FormResult, Iterate, failure
 from relia.search.status import MESSAGES, SearchFailed, Status
 
 # What each rule compares with `tol`, given the previous and the new point.
@@ -63,16 +64,21 @@ def form(
     budget = math.inf if max_calls is None else whole("max_calls", max_calls)
     evaluator = Evaluator(problem, budget)
     step = positive("difference_step", difference_step)
-    origin = first = Point(evaluator, np.zeros(problem.dimension), step)
     if isinstance(start, str) and start == "mean":
         start = problem.mapping.to_standard(np.array([v.mean for v in problem.random.values()]))
-    if start is not None and (u := problem.checked_point("start", start)).any():
-        first = origin.at(u)
-    if chosen.stop is None:
-        iterates, stop = chosen.iterates(first, origin, _accuracy_in_beta(stop, tol)), None
-    else:
+    u = np.zeros(problem.dimension) if start is None else problem.checked_point("start", start)
+    u[list(problem.discrete)] = 0.0
+
+    def once() -> FormResult:
+        origin = Point(evaluator, np.zeros(problem.dimension), step)
+        first = origin.at(u) if u.any() else origin
+        if chosen.stop is None:
+            iterates = chosen.iterates(first, origin, _accuracy_in_beta(stop, tol))
+            return search(method, iterates, origin, first, None, tol, max_iterations)
         iterates = chosen.iterates(first, **settings)
-    result = search(method, iterates, origin, first, stop, tol, max_iterations)
+        return search(method, iterates, origin, first, stop, tol, max_iterations)
+
+    result = over_cases(evaluator, method, once) if problem.discrete else once()
     return replace(result, message=f"{result.message} {chosen.caveat}".rstrip())
 
 
@@ -93,9 +99,9 @@ def search(
             point, remark = _run(iterates, origin, first, stop, tol, max_iterations, history)
             alpha = _direction(point, history[-1].beta)
     except BudgetSpent:
-        return _failure(evaluator, method, Status.MAX_CALLS, history or [_unevaluated(first)])
-    except SearchFailed as failure:
-        return _failure(evaluator, method, failure.status, history)
+        return failure(evaluator, method, Status.MAX_CALLS, history)
+    except SearchFailed as error:
+        return failure(evaluator, method, error.status, history)
     beta, importance = history[-1].beta, _importance(problem, alpha)
     warning = fold_warning("the design point lies", folded(problem, point.u, importance))
     return FormResult(
@@ -196,29 +202,7 @@ def _importance(problem: Problem, alpha: Array) -> dict[str, float]:
     if problem.mapping.correlated:
         gamma = linalg.solve_triangular(problem.mapping.cholesky, alpha, trans="T", lower=True)
     if isinstance(problem.limit_state, Formula):
-        gamma[[name not in problem.limit_state.variables for name in problem.names]] = 0.0
+        used = problem.mapping.with_ancestors(problem.limit_state.variables)
+        gamma[[name not in used for name in problem.names]] = 0.0
     shares = dict(zip(problem.names, (gamma**2 / (gamma @ gamma or 1.0)).tolist(), strict=True))
     return {name: shares.get(name, 0.0) for name in problem.variables}
-
-
-def _unevaluated(point: Point) -> Iterate:
-    return Iterate(point.u, math.nan, math.nan, point.evaluator.calls)
-
-
-def _failure(
-    evaluator: Evaluator, method: str, status: Status, history: list[Iterate]
-) -> FormResult:
-    problem = evaluator.problem
-    return FormResult(
-        method=method,
-        status=status,
-        message=MESSAGES[status],
-        beta=math.nan,
-        pf=math.nan,
-        u=np.full(problem.dimension, math.nan),
-        alpha=np.full(problem.dimension, math.nan),
-        x=dict.fromkeys(problem.variables, math.nan),
-        importance=dict.fromkeys(problem.variables, math.nan),
-        calls=evaluator.calls,
-        history=tuple(history),
-    )

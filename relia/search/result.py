@@ -1,9 +1,13 @@
 """The result of a design-point search."""
 
+import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from relia.model.evaluation import Evaluator
 from relia.model.records import Array, Record
-from relia.search.status import Status
+from relia.search.status import MESSAGES, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,8 @@ class FormResult(Record):
     """A design point. Unless `converged`, every number that describes it is NaN.
 
     `u` and `alpha` follow the order of the random variables, and u = β α. `x` and `importance`
-    go by name and include the constants. `history[0]` is the start.
+    go by name and include the constants. `history[0]` is the start. With discrete variables,
+    `cases` holds each combination's probability and result; see cases.py.
     """
 
     method: str
@@ -35,6 +40,7 @@ class FormResult(Record):
     importance: dict[str, float]
     calls: int
     history: tuple[Iterate, ...]
+    cases: tuple[tuple[float, "FormResult"], ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -53,3 +59,23 @@ class FormResult(Record):
                 for name, value in self.x.items()
             ]
         return [*rows, ("cost", f"{self.iterations} iterations, {self.calls} calls")]
+
+
+def failure(
+    evaluator: Evaluator, method: str, status: Status, history: list[Iterate]
+) -> FormResult:
+    problem = evaluator.problem
+    unevaluated = Iterate(np.zeros(problem.dimension), math.nan, math.nan, evaluator.calls)
+    return FormResult(
+        method=method,
+        status=status,
+        message=MESSAGES[status],
+        beta=math.nan,
+        pf=math.nan,
+        u=np.full(problem.dimension, math.nan),
+        alpha=np.full(problem.dimension, math.nan),
+        x=dict.fromkeys(problem.variables, math.nan),
+        importance=dict.fromkeys(problem.variables, math.nan),
+        calls=evaluator.calls,
+        history=tuple(history or [unevaluated]),
+    )

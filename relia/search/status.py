@@ -14,9 +14,16 @@ class Status(StrEnum):
     UNDEFINED = "undefined"
     NO_SURFACE = "no-surface"
     FAR_SIDE = "far-side"
+    DISCRETE = "discrete"
 
+
+MOST_CASES = 100  # combinations of discrete values; each takes a search of its own
 
 MESSAGES = {
+    Status.DISCRETE: (
+        f"FORM does not apply: it needs a continuous variable, and at most {MOST_CASES} "
+        "combinations of the discrete ones. Sampling does apply."
+    ),
     Status.CONVERGED: "Converged to a design point.",
     Status.MAX_ITERATIONS: (
         "No convergence within max_iterations. Raise it if the history is settling; otherwise "

@@ -1,0 +1,114 @@
+"""The entries of a problem file's [variables]."""
+
+import re
+from functools import partial
+from typing import Any
+
+from relia.model import distributions
+from relia.model.discrete import Discrete
+from relia.model.errors import ProblemError
+from relia.model.law import MODIFIERS, Distribution, ParameterError
+from relia.model.scipy_laws import ScipyLaw
+from relia.model.spelling import by_known_key, known, number, plain
+
+# Each name, with its other spellings. Case, accents, spaces, dots, - and _ do not count. A word
+# that tools use for different things, such as a Gumbel law's alpha, is no one's spelling.
+_COMMON = (
+    {"distribution": "dist type law family"}
+    | dict.fromkeys(MODIFIERS, "")
+    | {"fractile": "quantile"}
+)
+_PARAMETERS = _COMMON | {
+    "mean": "mu μ average",
+    "std": "sd stdev stddev stdv sigma σ standarddeviation",
+    "cov": "cv coefficientofvariation",
+    "skewness": "skew",
+    "characteristic": "characteristicvalue",
+    "lower": "min low lowerbound",
+    "upper": "max high upperbound",
+    "location": "loc",
+    "log_mean": "meanlog muln lnmean",
+    "log_std": "sdlog sigmaln lnstd",
+    "xi": "ξ",
+    "df": "dof nu ν degreesoffreedom",
+    "probabilities": "probs p",
+    **dict.fromkeys(["shift", "scale", "shape", "rate", "median", "mode", "a", "b"], ""),
+    **dict.fromkeys(["value", "values"], ""),
+}
+_FAMILIES = {
+    "normal": "gauss gaussian norm n",
+    "lognormal": "lognorm logn ln",
+    "gumbel": "gumbelmax gumbelr extremei extremevaluei ev1 typeilargest",
+    "gumbel_min": "gumbell gumbelsmallest typeismallest",
+    "frechet": "extremeii extremevalueii ev2 typeiilargest",
+    "weibull": "weibullmin",
+    "gev": "generalizedextremevalue generalisedextremevalue",
+    "uniform": "rectangular unif u",
+    "beta": "",
+    "triangular": "triangle",
+    "exponential": "exp expon shiftedexponential",
+    "rayleigh": "",
+    "gamma": "",
+    "student_t": "t student studentst",
+    "moments": "thirdmoment threemoments",
+    "discrete": "categorical",
+    "constant": "deterministic fixed",
+}
+_CLASSES = {plain(name): kind for name, kind in vars(distributions).items() if name[0] != "_"}
+
+
+def read_variable(name: str, entry: Any) -> Distribution | float:
+    key = f"variables.{name}"
+    if not isinstance(entry, dict):
+        return number(key, entry)
+    spelt = [
+        v
+        for k, v in entry.items()
+        if plain(k) in ("distribution", *_COMMON["distribution"].split())
+    ]
+    if spelt and (
+        found := re.fullmatch(r"\s*scipy\.(?:stats\.)?(.*?)\s*", str(spelt[0]), re.I | re.S)
+    ):
+        own = {k: "" for k in entry if k.isascii() and k.islower() and not _is_common(k)}
+        given = by_known_key(entry, _COMMON | own, key)
+        del given["distribution"]
+        return _made(key, partial(ScipyLaw, found[1].lower()), given)
+    given = by_known_key(entry, _PARAMETERS, key)
+    if "distribution" not in given and set(given) != {"value"}:
+        raise ProblemError(f'{key}: give its law, as in distribution = "normal"')
+    spelling = given.pop("distribution", "constant")
+    family = known(spelling, _FAMILIES, "distribution", f"{key}.distribution")
+    if family == "constant":
+        if set(given) not in ({"value"}, {"mean"}):
+            raise ProblemError(f"{key}: a constant takes one value, as in {name} = 1.2")
+        ((part, value),) = given.items()
+        return number(f"{key}.{part}", value)
+    if family != "discrete":
+        return _made(key, _CLASSES[plain(family)], given)
+    if set(given) - {"probabilities"} != {"values"}:
+        raise ProblemError(f"{key}: a discrete variable takes values and probabilities")
+    return _made(key, Discrete, given)
+
+
+def _is_common(key: str) -> bool:
+    return any(plain(key) in (plain(name), *others.split()) for name, others in _COMMON.items())
+
+
+def _made(key: str, kind: Any, given: dict[str, Any]) -> Distribution:
+    parameters = {
+        part: _parameter(f"{key}.{part}", value, kind is Discrete) for part, value in given.items()
+    }
+    try:
+        return kind(**parameters)
+    except ProblemError as error:
+        joint = "." if isinstance(error, ParameterError) else ": "
+        raise ProblemError(f"{key}{joint}{error}") from None
+
+
+def _parameter(key: str, value: Any, listed: bool) -> Any:
+    """A number, a list of them, or an expression."""
+    if listed and isinstance(value, list):
+        return [number(key, item) for item in value]
+    if isinstance(value, str) and not re.fullmatch(r"\s*[-+−]?[\d.,_]*([eE][-+−]?\d+)?\s*", value):
+        return value
+    return number(key, value)
