@@ -15,7 +15,14 @@ from relia.compendium.outputs import OUTPUT_VARIABLE
 from relia.compendium.published import all_papers
 from relia.compendium.resources import NOTEBOOKS, ROOT
 from relia.report.agreement import account, compare
-from relia.report.execution import FIGURES, kernel_environment, read_files, read_notebook, tagged
+from relia.report.execution import (
+    FIGURES,
+    kernel_environment,
+    long_first,
+    read_files,
+    read_notebook,
+    tagged,
+)
 from relia.report.scoreboard import judgements
 
 _UNCOMPARED = "nbval-ignore-output"
@@ -59,7 +66,7 @@ def main(names: Sequence[str]) -> int:
         )
         return 1
     with ThreadPoolExecutor(2) as pool:
-        return int(not all(list(pool.map(_passes, paths))))
+        return int(not all(list(pool.map(_passes, long_first(paths)))))
 
 
 def _passes(path: Path) -> bool:

@@ -4,7 +4,7 @@ import ast
 import os
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,6 +40,11 @@ def files_of(notebook: NotebookNode) -> list[str]:
 
 def tagged(notebook: NotebookNode, tag: str) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", [])]
+
+
+def long_first(paths: Iterable[Path]) -> list[Path]:
+    """Those with a cell tagged `long` first, so that no core waits for one at the end."""
+    return sorted(paths, key=lambda path: not tagged(read_notebook(path), "long"))
 
 
 def parameters_of(notebook: NotebookNode) -> dict[str, Any]:

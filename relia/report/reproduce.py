@@ -22,6 +22,7 @@ from relia.report.execution import (
     as_bytes,
     execute,
     files_of,
+    long_first,
     parameters_of,
     read_notebook,
 )
@@ -104,15 +105,14 @@ def _execute_all(
         return finished
 
     print(f"Running {len(sources)} notebook(s): {', '.join(sources)}", flush=True)
-    # One more than the cores, so that none stands idle while a long notebook ends.
-    with ThreadPoolExecutor(1 + (os.cpu_count() or 1)) as pool:
-        futures = {name: pool.submit(run, name) for name in sources}
+    with ThreadPoolExecutor(os.cpu_count() or 1) as pool:
+        futures = {path.stem: pool.submit(run, path.stem) for path in long_first(sources.values())}
         try:
             for future in as_completed(futures.values()):
                 future.result()
         finally:
             pool.shutdown(cancel_futures=True)
-    return {name: future.result() for name, future in futures.items()}
+    return {name: futures[name].result() for name in sources}
 
 
 def _split(assignments: Sequence[str]) -> dict[str, str]:
