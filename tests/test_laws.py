@@ -149,3 +149,10 @@ def test_sensitivities_are_to_the_given_moments(make, kind):
     )
     found = sensitivities(problem(), relia.form(problem(), tol=1e-9))["S"]
     assert found == pytest.approx(np.subtract(up, down) / 4e-3, rel=3e-3)
+
+
+def test_a_law_with_expressions_has_no_values_of_its_own():
+    law = relia.Normal("2*h", 1, truncate_below=0)
+    for ask in (lambda: law.mean, lambda: law.pdf(1), lambda: law.cdf(1), lambda: law.ppf(0.5)):
+        with pytest.raises(relia.ProblemError, match="depends on other names"):
+            ask()

@@ -56,14 +56,15 @@ def bound_laws(
                 for key, text in law.expressions.items()
             }
             laws[name] = Conditional(law, formulas, constants)
+    if not any(isinstance(law, Conditional) for law in laws.values()):
+        return laws
     medians: dict[str, float] = {}  # a law that is impossible even there is a mistake
     for name in in_order(laws):
         if isinstance(law := laws[name], Conditional):
             central = _checked(name, law, medians)
             laws[name] = law if law.parents else central
             law = central
-        if any(isinstance(other, Conditional) for other in laws.values()):
-            medians[name] = float(law.from_normal(np.zeros(1))[0])
+        medians[name] = float(law.from_normal(np.zeros(1))[0])
     return laws
 
 

@@ -71,7 +71,7 @@ class Distribution:
         self._check_keys()
         self.expressions = {k: v for k, v in self.given.items() if _is_expression(v)}
         self._possible: Any = True  # where parameters that are arrays make a law
-        self.is_modified = any(key in self.given for key in MODIFIERS[:3])
+        self.is_modified = not self.expressions and any(k in self.given for k in MODIFIERS[:3])
         if self.expressions:
             return
         self.given = {
@@ -121,6 +121,7 @@ class Distribution:
     @cached_property
     def unmodified_moments(self) -> tuple[float, float]:
         """The mean and standard deviation before truncation and maxima."""
+        self._check_bound()
         with quietly():
             mean, std = self._moments()
         return self._shift + mean, std
@@ -165,13 +166,16 @@ class Distribution:
         return z
 
     def cdf(self, x: ArrayLike) -> Array:
+        self._check_bound()
         return special.ndtr(self.to_normal(x))
 
     def ppf(self, probability: ArrayLike) -> Array:
+        self._check_bound()
         with np.errstate(all="ignore"):
             return self.from_normal(special.ndtri(np.asarray(probability, dtype=float)))[()]
 
     def pdf(self, x: ArrayLike) -> Array:
+        self._check_bound()
         x, (lower, upper) = np.asarray(x, dtype=float), self._bounds
         with quietly():
             density = self._density((x - self._shift) / self._stretch) / self._stretch
@@ -220,6 +224,10 @@ class Distribution:
         if not self.expressions and set(shown) <= {"mean", "std", "cov"}:
             shown = {"mean": self.mean, "std": self.std}
         return f"{self.family}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
+
+    def _check_bound(self) -> None:
+        if self.expressions:
+            raise ProblemError(f"{self!r} depends on other names, so it has no law of its own")
 
     def _like(self, given: dict[str, Any]) -> Self:
         return type(self)(**given)

@@ -76,7 +76,11 @@ class ScipyLaw(Distribution):
             median=law.median,
             mean=law.mean,
             std=law.standard_deviation,
-            stats=lambda _: law.skewness(),
+        )
+
+    def _skewness(self) -> float:
+        return (
+            float(self._law.skewness()) if hasattr(self._law, "skewness") else super()._skewness()
         )
 
     def _quantile(self, z: Array) -> Array:
