@@ -205,3 +205,8 @@ def test_values_and_gradients_are_counted_apart():
     given = problem.replace(gradient=lambda u1, u2: gradient_calls.append(1) or [-1, u2 - 1])
     by_differences, exact = (relia.form(p, "trsqp", tol=1e-4) for p in (problem, given))
     assert (values(by_differences), gradients(by_differences)) == (exact.calls, len(gradient_calls))
+
+
+def test_a_history_opens_at_the_start_even_if_no_call_was_left_for_it():
+    result = relia.form(in_normals("3 - u1"), start=[1, 2], max_calls=1)
+    assert result.status == "max-calls" and result.history[0].u.tolist() == [1, 2]

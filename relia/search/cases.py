@@ -18,7 +18,7 @@ from relia.model.errors import describe_point
 from relia.model.evaluation import Evaluator
 from relia.model.problem import Problem
 from relia.model.records import Array
-from relia.search.result import FormResult, failure
+from relia.search.result import FormResult, failure, unevaluated
 from relia.search.status import MESSAGES, MOST_CASES, Status
 
 _NEGLIGIBLE = 1e-5  # of Pf so far; a rarer combination could not change its fourth digit
@@ -46,7 +46,8 @@ def over_cases(evaluator: Evaluator, method: str, search: Callable[[], FormResul
     laws = problem.discrete
     count = math.prod(len(law.values) for law in laws.values())
     if count > MOST_CASES or len(laws) == problem.dimension:
-        return failure(evaluator, method, Status.DISCRETE, [])
+        start = unevaluated(evaluator, np.zeros(problem.dimension))
+        return failure(evaluator, method, Status.DISCRETE, [start])
     options = [zip(law.probabilities, law.medians, strict=True) for law in laws.values()]
     weighed = [(math.prod(p for p, _ in c), [z for _, z in c]) for c in itertools.product(*options)]
     for probability, scores in sorted(weighed, reverse=True):

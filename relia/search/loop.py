@@ -18,7 +18,7 @@ from relia.model.records import Array
 from relia.search.cases import over_cases
 from relia.search.methods import checked_method
 from relia.search.point import Iterates, Point, norm
-from relia.search.result import FormResult, Iterate, failure
+from relia.search.result import FormResult, Iterate, failure, unevaluated
 from relia.search.status import MESSAGES, SearchFailed, Status
 
 # What each rule compares with `tol`, given the previous and the new point.
@@ -99,6 +99,7 @@ def search(
             point, remark = _run(iterates, origin, first, stop, tol, max_iterations, history)
             alpha = _direction(point, history[-1].beta)
     except BudgetSpent:
+        history = history or [unevaluated(evaluator, first.u)]
         return failure(evaluator, method, Status.MAX_CALLS, history)
     except SearchFailed as error:
         return failure(evaluator, method, error.status, history)

@@ -61,11 +61,14 @@ class FormResult(Record):
         return [*rows, ("cost", f"{self.iterations} iterations, {self.calls} calls")]
 
 
+def unevaluated(evaluator: Evaluator, u: Array) -> Iterate:
+    return Iterate(u, math.nan, math.nan, evaluator.calls)
+
+
 def failure(
     evaluator: Evaluator, method: str, status: Status, history: list[Iterate]
 ) -> FormResult:
     problem = evaluator.problem
-    unevaluated = Iterate(np.zeros(problem.dimension), math.nan, math.nan, evaluator.calls)
     return FormResult(
         method=method,
         status=status,
@@ -77,5 +80,5 @@ def failure(
         x=dict.fromkeys(problem.variables, math.nan),
         importance=dict.fromkeys(problem.variables, math.nan),
         calls=evaluator.calls,
-        history=tuple(history or [unevaluated]),
+        history=tuple(history),
     )
