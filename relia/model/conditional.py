@@ -11,7 +11,7 @@ import numpy as np
 
 from relia.model.errors import ProblemError, describe_point
 from relia.model.formula import Formula
-from relia.model.law import Distribution, ParameterError
+from relia.model.law import Distribution, in_variable
 
 
 class Conditional(Distribution):
@@ -84,5 +84,4 @@ def _checked(name: str, law: Conditional, medians: Mapping[str, float]) -> Distr
     except ProblemError as error:
         point = describe_point({parent: medians[parent] for parent in sorted(law.parents)})
         where = f", at the median {point}" if point else ""
-        joint = "." if isinstance(error, ParameterError) else ": "
-        raise ProblemError(f"variables.{name}{joint}{error}{where}") from None
+        raise in_variable(f"variables.{name}", error, where) from None

@@ -7,7 +7,7 @@ from typing import Any
 from relia.model import distributions
 from relia.model.discrete import Discrete
 from relia.model.errors import ProblemError
-from relia.model.law import MODIFIERS, Distribution, ParameterError
+from relia.model.law import MODIFIERS, Distribution, in_variable
 from relia.model.scipy_laws import ScipyLaw
 from relia.model.spelling import by_known_key, known, number, plain
 
@@ -101,8 +101,7 @@ def _made(key: str, kind: Any, given: dict[str, Any]) -> Distribution:
     try:
         return kind(**parameters)
     except ProblemError as error:
-        joint = "." if isinstance(error, ParameterError) else ": "
-        raise ProblemError(f"{key}{joint}{error}") from None
+        raise in_variable(key, error) from None
 
 
 def _parameter(key: str, value: Any, listed: bool) -> Any:

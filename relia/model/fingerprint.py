@@ -22,12 +22,18 @@ from relia.model.records import Array
 
 
 def fingerprint(
-    variables: Mapping[str, Any], correlation: Array, transform: str, model: Any, model_id: str
+    variables: Mapping[str, Any],
+    correlation: Array,
+    correlation_type: str,
+    transform: str,
+    model: Any,
+    model_id: str,
 ) -> dict[str, str]:
     pairs = np.argwhere(np.triu(correlation, 1)).tolist()
+    kind = "" if correlation_type == "pearson" else f" {correlation_type}"  # early caches name none
     return {
         "variables": repr(variables),
-        "correlation": repr([(i, j, float(correlation[i, j])) for i, j in pairs]),
+        "correlation": repr([(i, j, float(correlation[i, j])) for i, j in pairs]) + kind,
         "transform": transform,
         "limit state": model_id or digest("\n".join(_describe(model, set()))),
     }

@@ -387,6 +387,12 @@ class ParameterError(ProblemError):
         super().__init__(f"{key}: {cause}")
 
 
+def in_variable(key: str, error: ProblemError, more: str = "") -> ProblemError:
+    """A law's complaint, under its variable's `key` in a problem."""
+    joint = "." if isinstance(error, ParameterError) else ": "
+    return ProblemError(f"{key}{joint}{error}{more}")
+
+
 class Varying(np.ndarray):
     """A parameter with a value for each sample. An impossible one gives NaN, not an error."""
 

@@ -83,8 +83,9 @@ class Problem:
         self.cache = None
         if cache is not None:
             label, g = _checked_model_id(model_id), self.limit_state
-            identity = fingerprint(self.variables, self.correlation, transform, g, label)
-            identity["correlation"] += f" {correlation_type}" * (correlation_type != "pearson")
+            identity = fingerprint(
+                self.variables, self.correlation, correlation_type, transform, g, label
+            )
             self.cache = Cache(cache, identity, trusted=bool(label) or isinstance(g, Formula))
 
     def replace(self, **changes: Any) -> "Problem":
