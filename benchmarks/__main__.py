@@ -37,7 +37,8 @@ def timed(_: Executor) -> None:
     write("design-summary", design_points.summary(runs).markdown())
     write("equal-accuracy", design_points.at_equal_accuracy().markdown())
     write("design-details", design_points.details(runs).markdown())
-    draw("benchmark_profile.png", performance_profile(runs))
+    # The two with a look of their own go first, which leaves a neutral one for each of the rest.
+    draw("benchmark_profile.png", performance_profile(dict.fromkeys(["auto", "slsqp"]) | runs))
     draw("auto_search.png", search_figure.one_search())
     write("scaling", design_points.scaling().markdown())
     write("limits", limits.costs().markdown())
