@@ -91,6 +91,6 @@ def _runs(problem: relia.Problem, truth: float) -> list[Run]:
         with contextlib.ExitStack() as stack:
             for name, value in patches.items():
                 stack.enter_context(mock.patch(f"relia.search.auto.{name}", value))
-            found = relia.form(problem, max_calls=MAX_CALLS)
+            found = relia.form(problem, max_calls=MAX_CALLS, start=[0] * problem.dimension)
         runs.append(Run.judged(found.beta, found.calls, truth))
     return runs

@@ -24,7 +24,8 @@ PROBLEMS = collection("papers") | collection("design-points")
 
 
 def _auto(problem: relia.Problem, tolerance: float | None = None) -> peers.Found:
-    found = relia.form(problem, tol=tolerance)
+    # With a start, the modes of a min or max stay unknown, as they are to the peers.
+    found = relia.form(problem, tol=tolerance, start=[0] * problem.dimension)
     return found.beta, found.calls
 
 

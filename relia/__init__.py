@@ -29,8 +29,8 @@ from relia.probability.lines import line_sampling, probability_expectation
 from relia.probability.monte_carlo import monte_carlo
 from relia.probability.second_order import SormResult, sorm
 from relia.probability.subset import subset_simulation
+from relia.search.design_point import form
 from relia.search.explore import design_points
-from relia.search.loop import form
 from relia.search.result import FormResult
 
 __version__ = "0.1.0"

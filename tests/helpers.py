@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import relia
 from relia.compendium.resources import collection
 
@@ -12,6 +14,14 @@ def in_normals(limit_state, count=2, **options):
 
 def margin(resistance, load, limit_state="R - S", **options):
     return relia.Problem({"R": resistance, "S": load}, limit_state, **options)
+
+
+def published(name):
+    return relia.load(Path(__file__).with_name("fixtures") / "problems" / f"{name}.toml")
+
+
+def black_box(problem):
+    return problem.replace(limit_state=lambda **x: problem.limit_state(**x), vectorized=True)
 
 
 def tallied(problem):

@@ -7,7 +7,7 @@ from scipy import stats
 import relia
 from benchmarks.families import design_case
 from relia.compendium.crosschecks import slsqp
-from tests.helpers import DESIGN_PROBLEMS, in_normals, margin
+from tests.helpers import DESIGN_PROBLEMS, black_box, in_normals, margin
 
 N, LN = relia.Normal, relia.Lognormal
 
@@ -57,7 +57,8 @@ def test_generated_problems(seed):
     ids=lambda value: repr(value).split("\n")[:2][-1].strip(),
 )
 def test_hard_cases(problem, beta):
-    assert relia.form(problem).beta == pytest.approx(beta, abs=2e-4)
+    for either in (problem, black_box(problem)):
+        assert relia.form(either).beta == pytest.approx(beta, abs=2e-4)
 
 
 @pytest.mark.parametrize("warp", ["{}", "1e9*{}", "1e-9*{}", "exp({}) - 1", "tanh(5*{})", "{}^3"])

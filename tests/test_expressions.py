@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import relia
-from relia.model.expressions import Expression
+from relia.model.expressions import parse
 from relia.model.formula import Formula
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
@@ -118,7 +118,7 @@ def test_any_text_gives_a_number_or_a_clear_error(text):
 
 
 def test_a_long_minimum_holds_few_arrays_at_once():
-    expression = Expression(f"min({','.join(f'{i}-x' for i in range(2000, 0, -1))})", {"x": "x"})
+    expression = parse(f"min({','.join(f'{i}-x' for i in range(2000, 0, -1))})", {"x": "x"})
     x = np.arange(1000.0)
     tracemalloc.start()
     found, peak = expression({"x": x}), tracemalloc.get_traced_memory()[1]

@@ -11,7 +11,7 @@ from scipy import stats
 import relia
 from benchmarks.families import exact_system_case
 from relia.compendium.resources import collection, paper_problem
-from relia.probability import sampler
+from relia.model import account
 from relia.probability.second_order import curvature_calls
 from tests.helpers import assert_near, in_normals, margin, tallied
 
@@ -230,6 +230,6 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, terminal):
     quiet, stream = relia.failure_probability(AXIAL), io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(sampler, "_BAR_DELAY", 0)
+    monkeypatch.setattr(account, "_BAR_DELAY", 0)
     assert relia.failure_probability(AXIAL) == quiet
     assert ("calls" in stream.getvalue()) == terminal

@@ -18,7 +18,7 @@ from relia.probability.automatic import (
 )
 from relia.probability.estimate import generalised_index
 from relia.probability.second_order import FORMULAS, SormResult, curvature_calls, sorm
-from relia.search.loop import form
+from relia.search.design_point import form
 from relia.search.result import FormResult
 from relia.search.status import Status
 

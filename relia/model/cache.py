@@ -1,10 +1,11 @@
 """Evaluations kept in SQLite, so that a killed run resumes without repeating one."""
 
 import contextlib
+import copy
 import math
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,8 @@ from relia.model.records import Array
 
 APPLICATION_ID = 0x72656C61  # "rela"
 FORMAT_VERSION = 1
+_OWN, _VARIED = "evaluations", "varied"
+_TABLE = "CREATE TABLE IF NOT EXISTS {} (x BLOB PRIMARY KEY, g REAL) WITHOUT ROWID"
 _UNNAMED = digest("")  # the limit state of early caches whose model_id was "" or 0
 
 
@@ -22,12 +25,18 @@ class Cache:
     """g by the exact physical point x, for the one problem that `identity` describes.
 
     Unless `trusted`, the identity may miss a change, so each analysis checks `samples` first.
+    Values at other constants are in a second table, whose x is followed by all the constants.
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], identity: dict[str, str], trusted: bool
+        self,
+        path: str | os.PathLike[str],
+        identity: dict[str, str],
+        trusted: bool,
+        constants: Mapping[str, float],
     ) -> None:
-        self.trusted = trusted
+        self.trusted, self._constants = trusted, dict(constants)
+        self._table, self._suffix = _OWN, b""
         self.path = Path(path).expanduser().absolute()  # a model may change directory
         with self._transaction() as database:
             database.execute("BEGIN IMMEDIATE")
@@ -35,27 +44,36 @@ class Cache:
                 _create(database, identity)
             self._check_owner(database, identity)
 
+    def at(self, constants: Mapping[str, float]) -> "Cache":
+        """The same file, for the same problem at these values of its constants."""
+        other = copy.copy(self)
+        other._table, other._suffix = _OWN, b""
+        if constants != self._constants:
+            other._table, other._suffix = _VARIED, _key(np.array([*constants.values()]))
+            with self._transaction() as database:
+                database.execute(_TABLE.format(_VARIED))
+        return other
+
     def read(self, points: Array) -> dict[int, float]:
         """The stored values, by row of `points`."""
-        query = "SELECT g FROM evaluations WHERE x = ?"
+        query = f"SELECT g FROM {self._table} WHERE x = ?"
         with self._transaction() as database:
             database.execute("BEGIN")
-            rows = [database.execute(query, (_key(x),)).fetchone() for x in points]
+            rows = [database.execute(query, (_key(x) + self._suffix,)).fetchone() for x in points]
         # SQLite stores NaN as NULL.
         return {i: math.nan if row[0] is None else row[0] for i, row in enumerate(rows) if row}
 
-    def samples(self) -> tuple[Array, Array]:
-        """Up to two points and their values: the nearest to g = 0, and an undefined or far one."""
-        finite = "SELECT x, g FROM evaluations WHERE g IS NOT NULL ORDER BY abs(g) LIMIT 1 OFFSET "
-        queries = [
-            finite + "0",
-            "SELECT x, g FROM evaluations WHERE g IS NULL LIMIT 1",
-            finite + "(SELECT 3 * count(g) / 4 FROM evaluations)",  # the farthest may be a penalty
-        ]
+    def samples(self) -> tuple[Array, Array, dict[str, float]]:
+        """Up to two points, with their values and the constants that those were found at."""
         with self._transaction() as database:
-            rows = list(dict.fromkeys(row for q in queries for row in database.execute(q)))[:2]
+            rows, constants = _sample_rows(database, _OWN), self._constants
+            has_varied = database.execute(f"PRAGMA table_info({_VARIED})").fetchone()
+            if not rows and has_varied and (rows := _sample_rows(database, _VARIED)):
+                suffix = rows[0][0][-8 * len(constants) :]
+                constants = dict(zip(constants, np.frombuffer(suffix, "<f8").tolist(), strict=True))
+                rows = [(x.removesuffix(suffix), g) for x, g in rows if x.endswith(suffix)]
         points = np.array([np.frombuffer(x, "<f8") for x, _ in rows])
-        return points, np.array([g for _, g in rows], dtype=float)
+        return points, np.array([g for _, g in rows], dtype=float), constants
 
     def refusal(self, differing: list[str], evidence: str = "") -> ProblemError:
         advice = "Use another file"
@@ -69,8 +87,8 @@ class Cache:
     def write(self, points: Array, values: Array) -> None:
         with self._transaction() as database:
             database.executemany(
-                "INSERT OR IGNORE INTO evaluations VALUES (?, ?)",
-                zip(map(_key, points), values.tolist(), strict=True),
+                f"INSERT OR IGNORE INTO {self._table} VALUES (?, ?)",
+                zip((_key(x) + self._suffix for x in points), values.tolist(), strict=True),
             )
 
     @contextlib.contextmanager
@@ -99,8 +117,19 @@ def _create(database: sqlite3.Connection, identity: dict[str, str]) -> None:
     database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     database.execute("CREATE TABLE problem (part TEXT PRIMARY KEY, description TEXT)")
-    database.execute("CREATE TABLE evaluations (x BLOB PRIMARY KEY, g REAL) WITHOUT ROWID")
+    database.execute(_TABLE.format(_OWN))
     database.executemany("INSERT INTO problem VALUES (?, ?)", identity.items())
+
+
+def _sample_rows(database: sqlite3.Connection, table: str) -> list[tuple[bytes, float | None]]:
+    """The nearest to g = 0, and an undefined or a far one."""
+    finite = f"SELECT x, g FROM {table} WHERE g IS NOT NULL ORDER BY abs(g) LIMIT 1 OFFSET "
+    queries = [
+        finite + "0",
+        f"SELECT x, g FROM {table} WHERE g IS NULL LIMIT 1",
+        finite + f"(SELECT 3 * count(g) / 4 FROM {table})",  # the farthest may be a penalty
+    ]
+    return list(dict.fromkeys(row for query in queries for row in database.execute(query)))[:2]
 
 
 def _key(x: Array) -> bytes:

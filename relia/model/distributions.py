@@ -301,9 +301,9 @@ class _OfOneScale(Distribution):
         )
         self._start, self._spread = mean - std / self._cov, std
 
-    def _like(self, given: dict[str, Any]) -> Any:
+    def like(self, given: dict[str, Any]) -> Any:
         refitted = "std" in given and not {"std", "cov"} & set(self.given)  # then the start moves
-        return super()._like({k: v for k, v in given.items() if not (refitted and k == "shift")})
+        return super().like({k: v for k, v in given.items() if not (refitted and k == "shift")})
 
 
 class Exponential(_OfOneScale):

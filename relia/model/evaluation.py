@@ -3,13 +3,14 @@
 import math
 import re
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from relia.model.account import Account
 from relia.model.cache import Cache
 from relia.model.correlations import text_labels
 from relia.model.errors import ModelError, ProblemError, describe_point, shorten
@@ -22,35 +23,46 @@ DIFFERENCE_STEP = 1e-6
 _MOST_TASKS = 128  # per batch, so that cheap models do not drown in scheduling
 
 
-class BudgetSpent(Exception):
-    """The next evaluation would pass `max_calls`. Caught by whoever set the budget."""
-
-
 class Evaluator:
     """G(u) = g(x(u)) for one analysis. `calls` counts each point, even if the cache had it."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        max_calls: float = math.inf,
-        progress: Callable[[int], Any] | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, account: Account | None = None) -> None:
         check_problem(problem)
-        self.problem, self.max_calls, self.calls = problem, max_calls, 0
-        self._progress = progress
+        self.problem, self.account = problem, account or Account()
         self.held: dict[int, float] = {}  # coordinates of u that are replaced; see search/cases.py
-        self._cache_is_checked = problem.cache is None or problem.cache.trusted
         self._model = _Model(
             problem.limit_state, problem.names, problem.constants, problem.vectorized
         )
+
+    @property
+    def calls(self) -> int:
+        return self.account.calls
+
+    def of(self, problem: Problem) -> "Evaluator":
+        """For a mode or a variant of this problem: on the same account, and with the same held."""
+        other, names = Evaluator(problem, self.account), self.problem.names
+        other.held = {
+            problem.names.index(names[i]): z
+            for i, z in self.held.items()
+            if names[i] in problem.names
+        }
+        return other
+
+    def modes(self, u: Array, modes: Sequence[Formula]) -> Array:
+        """A column for each of these parts of the expression, for one call at each row of `u`."""
+        self.account.afford(len(u))
+        self.account.calls += len(u)
+        x = self.problem.mapping.to_physical(self._with_held(u))
+        named = dict(zip(self.problem.names, x.T, strict=True)) | self.problem.constants
+        with np.errstate(all="ignore"):
+            return np.column_stack([mode(**named) for mode in modes])
 
     def value(self, u: Array) -> float:
         return float(self.values(u[None, :])[0])
 
     def values(self, u: Array) -> Array:
         """G at each row of `u`; NaN where the limit state is undefined."""
-        if self.calls + len(u) > self.max_calls:
-            raise BudgetSpent
+        self.account.afford(len(u))
         x = self.problem.mapping.to_physical(self._with_held(u))
         if np.isfinite(x).all():
             return self._at_physical(x)
@@ -94,41 +106,47 @@ class Evaluator:
         return u
 
     def _at_physical(self, x: Array) -> Array:
-        self.calls += len(x)
-        cache = self.problem.cache
-        if len(x) and not (cache or self._progress) and self.problem.executor is None:
+        self.account.calls += len(x)
+        cache, bar = self.problem.cache, self.account.bar
+        if len(x) and not cache and bar is None and self.problem.executor is None:
             return self._model(x)
-        if cache and not self._cache_is_checked:
+        if cache and not (cache.trusted or self.account.cache_is_checked):
             self._check(cache)
         values = np.empty(len(x))
         known = cache.read(x) if cache else {}
         values[list(known)] = list(known.values())
-        for rows, found in self._evaluate(x, [i for i in range(len(x)) if i not in known]):
+        if bar is not None:
+            bar.update(len(known))
+        missing = [i for i in range(len(x)) if i not in known]
+        for rows, found in self._evaluate(self._model, x, missing):
             values[rows] = found
             if cache:
                 cache.write(x[rows], found)
-            if self._progress:
-                self._progress(len(rows))
+            if bar is not None:
+                bar.update(len(rows))
         return values
 
     def _check(self, cache: Cache) -> None:
         """Before any value is read or stored, since the model can change between analyses."""
+        points, stored, constants = cache.samples()
+        model = replace(self._model, constants=constants)
 
         def afresh(x: Array) -> Array:
             values = np.empty(len(x))
-            for rows, found in self._evaluate(x, list(range(len(x)))):
+            for rows, found in self._evaluate(model, x, list(range(len(x)))):
                 values[rows] = found
             return values
 
-        points, stored = cache.samples()
         if difference := first_difference(afresh, points, stored):
             row, now = difference
             where = describe_point(self.problem.by_name(points[row]))
             evidence = f"At {where} it holds g = {stored[row]:.12g}, but g is now {now:.12g}. "
             raise cache.refusal(["limit state"], evidence)
-        self._cache_is_checked = True
+        self.account.cache_is_checked = True
 
-    def _evaluate(self, x: Array, rows: list[int]) -> Iterator[tuple[list[int], Array]]:
+    def _evaluate(
+        self, model: "_Model", x: Array, rows: list[int]
+    ) -> Iterator[tuple[list[int], Array]]:
         """The given rows of x in tasks, each yielded as soon as it ends."""
         executor = self.problem.executor
         size = math.ceil(len(rows) / (_MOST_TASKS if executor else 1)) or 1
@@ -136,10 +154,10 @@ class Evaluator:
             size = 1  # so that each value is stored and shown as soon as it is known
         tasks = [rows[start : start + size] for start in range(0, len(rows), size)]
         if executor is None:
-            yield from ((task, self._model(x[task])) for task in tasks)
+            yield from ((task, model(x[task])) for task in tasks)
             return
         try:
-            futures = {executor.submit(_run, self._model, x[t], uuid.uuid4().hex): t for t in tasks}
+            futures = {executor.submit(_run, model, x[t], uuid.uuid4().hex): t for t in tasks}
         except BrokenExecutor as broken:
             raise _executor_failure(broken) from broken
         failed_row = -1

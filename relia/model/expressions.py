@@ -17,6 +17,7 @@ import operator
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -35,8 +36,8 @@ def _where(compare: Callable[..., Any], left: Any, right: Any, then: Any, otherw
 
 
 _UNARY = "sqrt cbrt exp expm1 log log10 log2 log1p abs sign floor ceil sin cos tan sinh cosh tanh"
-# Name: (function, number of arguments), where None is two or more, taken in pairs.
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
+# Name: (function, number of arguments)
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(np, name), 1) for name in _UNARY.split()},
     **{f"{a}{f}": (getattr(np, f"arc{f}"), 1) for f in ("sin", "cos", "tan") for a in ("a", "arc")},
     "ln": (np.log, 1),
@@ -49,8 +50,6 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     "atan2": (np.arctan2, 2),
     "hypot": (np.hypot, 2),
     "pow": (np.power, 2),
-    "min": (np.minimum, None),
-    "max": (np.maximum, None),
 }
 # Habits from NumPy, spreadsheets and textbooks that have one meaning. Case and _ do not count.
 _SPELLINGS = {
@@ -94,6 +93,17 @@ def is_name(text: object) -> bool:
     )
 
 
+@dataclass(frozen=True)
+class Choice:
+    """min or max of two operands, with their texts. None stands for several earlier arguments."""
+
+    is_min: bool
+    labels: tuple[str | None, str] = field(compare=False)
+
+    def __call__(self, first: Any, second: Any) -> Any:
+        return np.minimum(first, second) if self.is_min else np.maximum(first, second)
+
+
 class _Token(NamedTuple):
     kind: str
     text: str
@@ -103,17 +113,14 @@ class _Token(NamedTuple):
 class Expression:
     """An expression in `names`; call it with a mapping from them to NumPy arrays or scalars."""
 
-    def __init__(self, text: str, names: Mapping[str, str]) -> None:
-        """`names` maps each canonical name that may appear to the key of its value."""
-        if len(text) > MAX_LENGTH:
-            raise ProblemError(f"the expression is longer than {MAX_LENGTH:,} characters")
-        parser = _Parser(text, names)
-        self._program = parser.parse()
-        self.names: Collection[str] = {step for step in self._program if isinstance(step, str)}
+    def __init__(self, program: list[Any]) -> None:
+        """A step of the program is a number, a name or (function, arity)."""
+        self.program = program
+        self.names: Collection[str] = {step for step in program if isinstance(step, str)}
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         stack: list[Any] = []
-        for step in self._program:
+        for step in self.program:
             if isinstance(step, tuple):
                 function, arity = step
                 stack[-arity:] = [function(*stack[-arity:])]
@@ -122,8 +129,15 @@ class Expression:
         return stack[0]
 
 
+def parse(text: str, names: Mapping[str, str]) -> Expression:
+    """`names` maps each canonical name that may appear to the key of its value."""
+    if len(text) > MAX_LENGTH:
+        raise ProblemError(f"the expression is longer than {MAX_LENGTH:,} characters")
+    return Expression(_Parser(text, names).parse())
+
+
 class _Parser:
-    """Recursive descent. A step of the program is a number, a name or (function, arity)."""
+    """Recursive descent."""
 
     def __init__(self, text: str, names: Mapping[str, str]) -> None:
         text = _MODULE.sub("", re.sub(r"(Φ|Phi)⁻¹\(", "norminv(", text))
@@ -208,6 +222,8 @@ class _Parser:
         if name == "pi":
             self.expect(")")
             return self.push_number(np.float64(np.pi))
+        if name in ("min", "max"):
+            return self.choice(name, depth)
         self.sum(depth)
         if name == "interp":
             return self.table(depth)
@@ -216,26 +232,40 @@ class _Parser:
             if self.next.text not in _COMPARISONS:
                 self.fail("where needs a comparison first, as in where(x <= 5, a, b)")
             function: Any = functools.partial(_where, _COMPARISONS[self.take().text])
-            arity: int | None = 3
+            arity = 3
             self.sum(depth)
             operands += 1
         else:
             function, arity = FUNCTIONS[name]
         while self.next.text == ",":
             self.take()
-            if arity is None and operands == 2:  # so that the stack never holds them all
-                self.apply(function, 2)
-                operands = 1
             self.sum(depth)
             operands, arguments = operands + 1, arguments + 1
         self.expect(")")
-        if arguments != (arity or max(arguments, 2)):
-            hint = " (a decimal comma? write 1.5)" if arity and arguments > arity else ""
-            self.fail(f"{name} takes {arity or 'two or more'} argument(s), not {arguments}{hint}")
+        if arguments != arity:
+            hint = " (a decimal comma? write 1.5)" if arguments > arity else ""
+            self.fail(f"{name} takes {arity} argument(s), not {arguments}{hint}")
         return self.apply(function, operands)
 
+    def choice(self, name: str, depth: int) -> None:
+        """The arguments of min or max, in pairs, so that the stack never holds them all."""
+
+        def argument() -> str:
+            start = self.next.start
+            self.sum(depth)
+            return " ".join(self.text[start : self.next.start].split())
+
+        first: str | None = argument()
+        while self.next.text == ",":
+            self.take()
+            self.apply(Choice(name == "min", (first, argument())), 2)
+            first = None
+        self.expect(")")
+        if first is not None:
+            self.fail(f"{name} takes two or more argument(s), not 1")
+
     def function_name(self, spelling: str) -> str:
-        name, every = spelling.lower(), [*FUNCTIONS, "where", "interp"]
+        name, every = spelling.lower(), [*FUNCTIONS, "min", "max", "where", "interp"]
         name = "normcdf" if spelling in ("Phi", "Φ") else _ALIASES.get(name.replace("_", ""), name)
         if name in every or (name == "pi" and self.tokens[self.position + 1].text == ")"):
             return name

@@ -9,7 +9,7 @@ from typing import Any
 
 from relia.model.errors import ProblemError, shorten, whole
 from relia.model.file_laws import read_variable
-from relia.model.problem import Problem
+from relia.model.problem import Problem, have_expressions
 from relia.model.spelling import DECIMAL_COMMA, by_known_key, known, number, plain
 
 FORMAT_VERSION = 1
@@ -25,6 +25,7 @@ _SECTIONS = {
     "description": "",
     "source": "",
     "format": "",
+    "target_beta": "betatarget targetβ βtarget target",
     "limit_state": "g limitstatefunction performancefunction",
     "variables": "variable vars randomvariables",
     "definitions": "definition",
@@ -33,13 +34,19 @@ _SECTIONS = {
     "transform": "transformation",
 }
 _CORRELATION_TYPES = {"pearson": "", "spearman": "", "kendall": "", "normal": "gaussian copula"}
+_MISSING = "missing; `relia new` writes an example to start from"
 _TRANSFORMS = {"nataf": "", "third-moment": "thirdmoments 3m"}
 
 
 def load(path: str | os.PathLike[str], **options: Any) -> Problem:
-    """Read a problem file. `options` go to `Problem`, such as `executor` and `cache`."""
+    """Read a problem file. `options` go to `Problem`, such as `limit_state` and `cache`."""
     try:
-        return Problem(**_arguments(_read_toml(Path(path))) | options)
+        arguments = _arguments(_read_toml(Path(path))) | options
+        if "limit_state" not in arguments:
+            raise ProblemError(f"limit_state: {_MISSING}. For one in Python, give --model")
+        if callable(arguments["limit_state"]) and not have_expressions(arguments["variables"]):
+            arguments["definitions"] = options.get("definitions")  # the file's served its own g
+        return Problem(**arguments)
     except ProblemError as error:
         raise ProblemError(f"{os.fspath(path)}: {error}") from None
 
@@ -138,9 +145,10 @@ def _arguments(document: dict[str, Any]) -> dict[str, Any]:
             is_setting = plain(name) in ("transform", "correlationtype") and isinstance(value, str)
             if plain(name) == "limitstate" or is_setting:
                 raise ProblemError(f"{key}.{name}: move this line above the first [table]")
-    for key in ("limit_state", "variables"):
-        if key not in given:
-            raise ProblemError(f"{key}: missing; `relia new` writes an example to start from")
+    if "variables" not in given:
+        raise ProblemError(
+            f"{'variables' if 'limit_state' in given else 'limit_state'}: {_MISSING}"
+        )
     for key in ("title", "limit_state", "transform", "correlation_type"):
         if not isinstance(given.get(key, ""), str):
             raise ProblemError(f'{key}: must be text in "quotes", not {shorten(given[key])}')
@@ -152,9 +160,11 @@ def _arguments(document: dict[str, Any]) -> dict[str, Any]:
     ):
         if count > most:
             raise ProblemError(f"{key}: {count:,} entries, more than the limit of {most:,}")
-    return {
+    optional = {"limit_state": given["limit_state"]} if "limit_state" in given else {}
+    if "target_beta" in given:
+        optional["target_beta"] = number("target_beta", given["target_beta"])
+    return optional | {
         "variables": {name: read_variable(name, v) for name, v in tables["variables"].items()},
-        "limit_state": given["limit_state"],
         "definitions": tables["definitions"],
         "correlation": pairs,
         "transform": known(given.get("transform", "nataf"), _TRANSFORMS, "transform", "transform"),

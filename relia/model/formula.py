@@ -1,5 +1,6 @@
 """A limit state written as text: one expression, and the named expressions that it uses."""
 
+import copy
 import graphlib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from relia.model.errors import ProblemError, finite, shorten
-from relia.model.expressions import Expression, canonical, is_name
+from relia.model.expressions import Choice, Expression, canonical, is_name, parse
 
 
 class Formula:
@@ -28,7 +29,7 @@ class Formula:
                 raise ProblemError(f"definitions.{name}: this name is already in use")
             names[canonical(name)] = name
         self.text, self.definitions = text, dict(definitions)
-        self._result = _parse(key, text, names)
+        result = _parse(key, text, names)
         parsed = {
             name: _parse(f"definitions.{name}", body, names) for name, body in definitions.items()
         }
@@ -38,18 +39,33 @@ class Formula:
         except graphlib.CycleError as error:
             circle = " -> ".join(reversed(error.args[1]))
             raise ProblemError(f"definitions: they go in a circle, {circle}") from None
-        needed = set(self._result.names)
-        for name in reversed(order):
+        self._define(result, [(name, parsed[name]) for name in order])
+
+    def _define(self, result: Expression, steps: list[tuple[str, Expression]]) -> None:
+        """Keep those of the definitions, each after its own, that the result needs."""
+        needed = set(result.names)
+        for name, expression in reversed(steps):
             if name in needed:
-                needed.update(parsed[name].names)
-        self._steps = [(name, parsed[name]) for name in order if name in needed]
-        self.variables = needed - set(parsed)
+                needed.update(expression.names)
+        self.result, self.steps = result, [step for step in steps if step[0] in needed]
+        self.variables = needed - self.definitions.keys()
+
+    def with_program(self, program: list[Any]) -> "Formula":
+        """A part of this formula, such as one failure mode. It keeps the text of the whole."""
+        part = copy.copy(self)
+        part._define(Expression(program), self.steps)
+        return part
+
+    @property
+    def has_choices(self) -> bool:
+        programs = [self.result.program, *(expression.program for _, expression in self.steps)]
+        return any(isinstance(s, tuple) and isinstance(s[0], Choice) for p in programs for s in p)
 
     def __call__(self, /, **given: Any) -> Any:
         values = {name: np.asarray(given[name], dtype=float) for name in self.variables}
-        for name, expression in self._steps:
+        for name, expression in self.steps:
             values[name] = expression(values)
-        g = self._result(values)
+        g = self.result(values)
         if np.ndim(g) == 0:  # no random variable takes part
             return np.full(np.broadcast_shapes(*map(np.shape, given.values())), g)
         return g
@@ -57,6 +73,6 @@ class Formula:
 
 def _parse(key: str, body: object, names: Mapping[str, str]) -> Expression:
     try:
-        return Expression(body if isinstance(body, str) else repr(finite("it", body)), names)
+        return parse(body if isinstance(body, str) else repr(finite("it", body)), names)
     except ProblemError as error:
         raise ProblemError(f"{key}: {error}") from None

@@ -191,13 +191,13 @@ class Distribution:
     def with_values(self, **values: Any) -> Self:
         """With numbers in place of its expressions. Arrays give a law for each of their entries."""
         marked = {key: v.view(Varying) if np.ndim(v) else float(v) for key, v in values.items()}
-        return self._like(self.given | marked)
+        return self.like(self.given | marked)
 
     def with_moments(self, mean: float, std: float) -> Self:
         """With other `unmodified_moments`: refitted if it can be, else moved and stretched."""
         if self._takes_moments:
             kept = (*MODIFIERS, "shift", *self.held_parameters)
-            return self._like(
+            return self.like(
                 {k: v for k, v in self.given.items() if k in kept} | {"mean": mean, "std": std}
             )
         (old_mean, old_std), moved = self.unmodified_moments, copy.copy(self)
@@ -229,7 +229,7 @@ class Distribution:
         if self.expressions:
             raise ProblemError(f"{self!r} depends on other names, so it has no law of its own")
 
-    def _like(self, given: dict[str, Any]) -> Self:
+    def like(self, given: dict[str, Any]) -> Self:
         return type(self)(**given)
 
     @cached_property
@@ -322,7 +322,7 @@ class Distribution:
             raise ProblemError("give one of std and cov, not both")
         if "characteristic" in moments:
             unmodified = {key: value for key, value in given.items() if key not in MODIFIERS[:3]}
-            moments["mean"] = mean_from_characteristic(self._like, unmodified)
+            moments["mean"] = mean_from_characteristic(self.like, unmodified)
         if "mean" not in moments:
             raise ParameterError("mean", "missing")
         self._set_moments(moments["mean"], moments.get("std"), moments.get("cov"), own)

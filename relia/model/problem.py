@@ -1,5 +1,6 @@
 """A reliability problem, checked once when it is made."""
 
+import copy
 import inspect
 import os
 from collections.abc import Callable, Mapping
@@ -37,6 +38,7 @@ class Problem:
     vectorized: the callable takes arrays and returns an array.
     definitions: named expressions that other expressions may use.
     gradient: a callable like `limit_state` that gives ∂g/∂x at one point, by name or in order.
+    target_beta: the index that an analysis holds the result against.
     executor: a `concurrent.futures` executor that does every evaluation.
     cache: an SQLite file that keeps every evaluation.
     model_id: names the limit state to the cache, which then takes it on trust.
@@ -54,6 +56,7 @@ class Problem:
         correlation_type: str = "pearson",
         gradient: Callable[..., Any] | None = None,
         title: str = "",
+        target_beta: float | None = None,
         executor: Executor | None = None,
         cache: str | os.PathLike[str] | None = None,
         model_id: str | float | None = None,
@@ -73,20 +76,22 @@ class Problem:
         self.definitions = dict(definitions or {})
         if isinstance(limit_state, str):
             limit_state = Formula(limit_state, definitions or {}, self.variables)
-        elif definitions and not _have_expressions(self.variables):
+        elif definitions and not self.laws_have_expressions:
             raise ProblemError("definitions need a limit_state that is an expression")
         self.limit_state = _checked_callable("limit_state", limit_state, self.variables)
         self.gradient = gradient and _checked_callable("gradient", gradient, self.variables)
         self.vectorized = vectorized or isinstance(limit_state, Formula)
         self.title = title
+        self.target_beta = None if target_beta is None else finite("target_beta", target_beta)
         self.executor = _checked_executor(executor)
-        self.cache = None
+        self.cache: Cache | None = None
         if cache is not None:
             label, g = _checked_model_id(model_id), self.limit_state
             identity = fingerprint(
                 self.variables, self.correlation, correlation_type, transform, g, label
             )
-            self.cache = Cache(cache, identity, trusted=bool(label) or isinstance(g, Formula))
+            trusted = bool(label) or isinstance(g, Formula)
+            self.cache = Cache(cache, identity, trusted, self.constants)
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some arguments changed, and without this problem's cache."""
@@ -100,6 +105,7 @@ class Problem:
             "transform": self.transform,
             "correlation_type": self.correlation_type,
             "title": self.title,
+            "target_beta": self.target_beta,
             "executor": self.executor,
         }
         if "limit_state" not in changes:
@@ -109,9 +115,38 @@ class Problem:
         elif isinstance(changes.get("limit_state", ""), str):
             same["limit_state"] = self.limit_state.text
         variables = changes.get("variables", self.variables)
-        if isinstance((same | changes)["limit_state"], str) or _have_expressions(variables):
+        if isinstance((same | changes)["limit_state"], str) or have_expressions(variables):
             same["definitions"] = self.definitions
         return Problem(**same | changes)
+
+    @property
+    def laws_have_expressions(self) -> bool:
+        return have_expressions(self.variables)
+
+    def with_target(self, beta: float) -> "Problem":
+        """Unlike `replace`, this keeps the cache."""
+        same = copy.copy(self)
+        same.target_beta = finite("target_beta", beta)
+        return same
+
+    def part(self, mode: Formula) -> "Problem":
+        """One mode of this problem's expression, in the random variables that it depends on."""
+        used = self.mapping.with_ancestors(mode.variables)
+        kept = [i for i, name in enumerate(self.names) if name in used] or [0]
+        part = self.with_mode(mode)
+        part.random = {self.names[i]: self.random[self.names[i]] for i in kept}
+        part.variables = part.random | self.constants
+        part.names, part.dimension = tuple(part.random), len(kept)
+        part.correlation = self.correlation[np.ix_(kept, kept)]
+        part.discrete = {k: self.discrete[i] for k, i in enumerate(kept) if i in self.discrete}
+        part.mapping = self.mapping.restricted(kept)
+        return part
+
+    def with_mode(self, mode: Formula) -> "Problem":
+        """One mode of this problem's expression, in all the variables."""
+        alone = copy.copy(self)
+        alone.limit_state, alone.gradient, alone.executor, alone.cache = mode, None, None, None
+        return alone
 
     def to_physical(self, u: ArrayLike) -> dict[str, float]:
         """Every variable's value at the point `u` of standard normal space."""
@@ -134,10 +169,14 @@ class Problem:
             )
         return point
 
-    def __repr__(self) -> str:
+    @property
+    def statement(self) -> str:
+        """The expression, or the callable's name."""
         g = self.limit_state
-        text = g.text if isinstance(g, Formula) else getattr(g, "__name__", type(g).__name__)
-        lines = [self.title or "Problem", f"  g = {text}"]
+        return g.text if isinstance(g, Formula) else getattr(g, "__name__", type(g).__name__)
+
+    def __repr__(self) -> str:
+        lines = [self.title or "Problem", f"  g = {self.statement}"]
         return "\n".join(lines + [f"  {name} = {law!r}" for name, law in self.variables.items()])
 
 
@@ -182,7 +221,7 @@ def _adopted(name: str, law: Any) -> Distribution | None:
         raise ProblemError(f"variables.{name}: {error}") from None
 
 
-def _have_expressions(variables: Any) -> bool:
+def have_expressions(variables: Any) -> bool:
     laws = variables.values() if isinstance(variables, Mapping) else ()
     return any(isinstance(law, Distribution) and law.expressions for law in laws)
 

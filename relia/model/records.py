@@ -1,7 +1,7 @@
 """What all results share: they print readably, show as a table and compare by value."""
 
 import html
-from dataclasses import astuple
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -30,11 +30,13 @@ class Record:
         return f"<table>{cells}</table>"
 
     def __eq__(self: Any, other: Any) -> bool:
-        return type(self) is type(other) and _same(astuple(self), astuple(other))
+        return type(self) is type(other) and _same(self, other)
 
 
 def _same(a: Any, b: Any) -> bool:
     """Equality that looks into arrays and takes NaN to equal NaN."""
+    if is_dataclass(a) and type(a) is type(b):
+        return all(_same(getattr(a, f.name), getattr(b, f.name)) for f in fields(a) if f.compare)
     if isinstance(a, dict) and isinstance(b, dict):
         return _same(tuple(a.items()), tuple(b.items()))
     if isinstance(a, tuple | list) and isinstance(b, tuple | list):

@@ -93,7 +93,7 @@ class ScipyLaw(Distribution):
                 x[side] = quantile(np.asarray(tail)[side])
         return x
 
-    def _like(self, given: dict[str, Any]) -> Self:
+    def like(self, given: dict[str, Any]) -> Self:
         return type(self)(self._law, **given)
 
     def description(self) -> str:

@@ -5,6 +5,7 @@ it by a quadratic in z with the same three moments. They differ in how the corre
 turned into that of z. A conditional law is x_i(z_i) given the values of other variables.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -81,6 +82,20 @@ class Transform:
             return Moments(law.mean, law.std, law.skewness)
         except ProblemError as error:
             raise ProblemError(f'variables.{name}: {error}; use transform "nataf"') from None
+
+    def restricted(self, kept: list[int]) -> "Transform":
+        """The map of these variables alone, which must include all that their laws are given."""
+        part, block = copy.copy(self), np.ix_(kept, kept)
+        vars(part).pop("sample", None)
+        part._names = [self._names[i] for i in kept]
+        part.marginals, part._known_series = [self.marginals[i] for i in kept], {}
+        position = {i: k for k, i in enumerate(kept)}
+        part._order = [position[i] for i in self._order if i in position]
+        part._correlation = self._correlation[block]
+        part.normal_correlation = self.normal_correlation[block]
+        part.correlated = bool(np.triu(part._correlation, 1).any())
+        part.cholesky = part._cholesky() if part.correlated else part.normal_correlation
+        return part
 
     def to_physical(self, u: Array) -> Array:
         """x for each u along the last axis."""

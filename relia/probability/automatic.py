@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from relia.model.account import Account
 from relia.model.errors import positive, whole
 from relia.model.problem import Problem
 from relia.model.records import Array
+from relia.probability.bands import MOST_CALLS, Band, band_at, measure
 from relia.probability.estimate import Estimate, from_count, from_mean
 from relia.probability.mixture import fit, form_shares
 from relia.probability.monte_carlo import count_failures
@@ -21,7 +23,7 @@ from relia.probability.subset import last_level
 from relia.search.explore import Explorer
 from relia.search.result import FormResult
 
-DEFAULT_MAX_CALLS, LEAST_CALLS = 100_000, 4
+DEFAULT_TARGET_COV, DEFAULT_MAX_CALLS, LEAST_CALLS = 0.05, 100_000, 4
 _PILOT, _COMMON = 200, 0.2  # if this share of a pilot fails, crude Monte Carlo is cheap enough
 _COMMON_BETA = 1.0  # above this FORM's Pf is under 0.16, and no pilot is drawn
 _LEAST_CRUDE = 1_000  # samples; stopping earlier on the count itself would bias it
@@ -39,6 +41,7 @@ _LEAST_SAMPLES = 450  # a variance from fewer is too often far too low
 _STRAY_WEIGHT = 15.0  # times Pf; a sample this heavy may come from an unknown region
 _STRAY_PROGRESS = 0.7  # towards the known surface; a failure well before it is of another region
 _MOST_LATE_SEARCHES, _LATE_BUDGET = 6, 4  # each within one part in so many of the calls left
+_MOST_BAND_TESTS, _LEAST_BAND_BUDGET = 3, 2_000  # a band takes about ten calls a sample
 _SUBSET_SAMPLES, _LEAST_SUBSET_SAMPLES = 400, 20  # a level: enough to find a region, not its Pf
 _SUBSET_SHARE, _SUBSET_LEVELS = 0.15, 20  # kept at each level; 20 such levels reach 1e-16
 _CHAIN_REDUNDANCY = 4  # a Markov chain's samples are worth about a quarter as many independent ones
@@ -58,7 +61,7 @@ class FailureProbability(Estimate):
 
 def failure_probability(
     problem: Problem,
-    target_cov: float = 0.05,
+    target_cov: float = DEFAULT_TARGET_COV,
     max_calls: int = DEFAULT_MAX_CALLS,
     seed: int | None = 0,
     *,
@@ -73,16 +76,25 @@ def failure_probability(
         positive("target_cov", target_cov),
         whole("max_calls", max_calls, least=LEAST_CALLS),
     )
-    with Sampler(problem, seed, on_nan, max_calls=budget // 2) as sampler:
-        explorer = Explorer(sampler.evaluator, sampler.rng, _ACCURACY)
-        estimate = _Analysis(sampler, explorer, target_cov, budget).run()
-    designs = tuple(explorer.significant(_KEPT_SHARE))
-    form = designs[0] if designs and not problem.discrete else explorer.first
+    with Sampler(problem, seed, on_nan, account=Account(budget)) as sampler:
+        return estimate_probability(sampler, target_cov)
+
+
+def estimate_probability(
+    sampler: Sampler, target_cov: float, first: FormResult | None = None
+) -> FailureProbability:
+    """Within the sampler's account. `first` is the default search, if that has been made."""
+    before, budget = sampler.calls, int(sampler.account.left)
+    analysis = _Analysis(sampler, target_cov)
+    estimate, explorer = analysis.run(first), analysis.explorer
+    estimate = replace(estimate, calls=sampler.calls - before)
+    designs = tuple(explorer.significant(_KEPT_SHARE * analysis.thinness))
+    form = designs[0] if designs and not sampler.problem.discrete else explorer.first
     # A run that ends on its budget may have a small c.o.v. only because it has seen so little.
     narrow = (
         estimate.interval[1] - estimate.interval[0] <= _WIDEST_INTERVAL * target_cov * estimate.pf
     )
-    reached = estimate.cov <= target_cov and (estimate.calls < budget or narrow)
+    reached = estimate.cov <= target_cov and (analysis.affordable > 0 or narrow)
     outcome = (
         "Reached the target"
         if reached
@@ -110,33 +122,58 @@ def _form_remark(form: FormResult, pf: float) -> str:
 class _Analysis:
     """The first half of the budget may go on finding the regions; the rest is kept for sampling."""
 
-    def __init__(
-        self, sampler: Sampler, explorer: Explorer, target_cov: float, budget: int
-    ) -> None:
-        self.sampler, self.explorer = sampler, explorer
-        self.target_cov, self.budget = target_cov, budget
+    def __init__(self, sampler: Sampler, target_cov: float) -> None:
+        self.sampler, self.account, self.target_cov = sampler, sampler.account, target_cov
         self.proposal, self.used_subset = Proposal(sampler.dimension), False
-        self.late_searches = 0
-        # If the origin fails, design points mark the safe regions, and are no guide.
-        self.origin_is_safe = explorer.first.history[0].g > 0 or bool(sampler.problem.discrete)
+        self.before, self.late_searches = sampler.calls, 0
+        self.may_sample_bands = self.left >= _LEAST_BAND_BUDGET
+        self.bands: list[Band] = []
 
     @property
     def left(self) -> int:
-        return self.budget - self.sampler.calls
+        return int(self.account.left)
 
-    def run(self) -> Estimate:
-        if not self.explorer.first.beta > _COMMON_BETA:
-            pilot = min(_PILOT, self.budget // 2 - self.sampler.calls)
-            if pilot and (failures := count_failures(self.sampler, pilot)) >= _COMMON * pilot:
-                return self.crude(failures, pilot)
-        if self.origin_is_safe:
-            self.explorer.explore(_SOUGHT_SHARE)
-            designs = self.explorer.significant(_KEPT_SHARE)
-            for design, share in zip(designs, form_shares(designs) if designs else [], strict=True):
-                self.proposal.add(design.u, share)
-            for u in self.explorer.unsettled:
-                self.proposal.add(u, _UNSETTLED_SHARE)
-        self.sampler.evaluator.max_calls = self.budget
+    @property
+    def thinness(self) -> float:
+        """About a band's probability over what FORM makes of it."""
+        return min((band.width for band in self.bands), default=1.0)
+
+    @property
+    def affordable(self) -> int:
+        """Samples."""
+        return self.left // (MOST_CALLS if self.bands else 1)
+
+    def run(self, first: FormResult | None) -> Estimate:
+        with self.account.allowing(self.left // 2):
+            self.explorer = Explorer(self.sampler.evaluator, self.sampler.rng, _ACCURACY, first)
+            # If the origin fails, design points mark the safe regions, and are no guide.
+            g = self.explorer.first.history[0].g
+            self.origin_is_safe = g > 0 or bool(self.sampler.problem.discrete)
+            pilot = 0 if self.explorer.first.beta > _COMMON_BETA else min(_PILOT, self.left)
+            failures = count_failures(self.sampler, pilot) if pilot else 0
+            is_common = failures >= _COMMON * pilot > 0
+            if self.origin_is_safe and not is_common:
+                self.explore()
+        return self.crude(failures, pilot) if is_common else self.rare()
+
+    def explore(self) -> None:
+        nearest = self.explorer.significant(1 / 2)[:1]
+        self.look_for_band([design.u for design in nearest])
+        self.explorer.explore(_SOUGHT_SHARE * self.thinness)
+        designs = self.explorer.significant(_KEPT_SHARE * self.thinness)
+        others = [design.u for design in designs if not any(design is seen for seen in nearest)]
+        self.look_for_band([*others, *self.explorer.unsettled])
+        for design, share in zip(designs, form_shares(designs) if designs else [], strict=True):
+            self.proposal.add(design.u, share)
+        for u in self.explorer.unsettled:
+            self.proposal.add(u, _UNSETTLED_SHARE)
+
+    def look_for_band(self, anchors: list[Array]) -> None:
+        for anchor in anchors[:_MOST_BAND_TESTS] if self.may_sample_bands else ():
+            if band := band_at(self.sampler.evaluator, anchor):
+                self.bands.append(band)
+
+    def rare(self) -> Estimate:
         if not self.proposal.regions:
             self.add_region_by_subset()
         if not self.proposal.regions:
@@ -145,7 +182,6 @@ class _Analysis:
         return self.importance()
 
     def crude(self, failures: int, samples: int) -> Estimate:
-        self.sampler.evaluator.max_calls = self.budget
         while True:
             needed = (samples - failures) / failures / self.target_cov**2 if failures else math.inf
             more = math.ceil(
@@ -175,7 +211,7 @@ class _Analysis:
                 self.sampler.dimension, _FIT_SAMPLES
             ):
                 return
-            if self.left < _ROUND + _LEAST_SAMPLES:
+            if self.affordable < _ROUND or self.left < _ROUND + _LEAST_SAMPLES:
                 return
             self.draw(_ROUND)
             if done and self.proposal.effective < _LOST and not self.used_subset:
@@ -183,23 +219,31 @@ class _Analysis:
 
     def importance(self) -> Estimate:
         total = RunningMean()
-        while self.left:
+        while self.affordable:
             cov = total.std_error / total.mean if total.mean else math.inf
             if cov <= self.target_cov and total.count >= _LEAST_SAMPLES:
                 break
             wanted = total.count * min((cov / self.target_cov) ** 2 - 1, _MOST_GROWTH)
             regions = self.proposal.regions
-            terms = self.draw(min(max(_ROUND, math.ceil(min(wanted, _LARGEST_ROUND))), self.left))
+            terms = self.draw(
+                min(max(_ROUND, math.ceil(min(wanted, _LARGEST_ROUND))), self.affordable)
+            )
             total.add(terms)
             if self.proposal.regions > regions and self.left >= _LEAST_SAMPLES:
                 total = RunningMean()  # the samples so far all but missed that region
+        preparing = self.sampler.calls - self.before - total.count
+        how = (
+            "Failure is a thin band, so each sample was integrated across it."
+            if self.bands
+            else f"It took {preparing:,} calls to find and fit them."
+        )
         return from_mean(
             "adaptive-importance-sampling",
             total.mean,
             total.std_error,
             self.sampler.calls,
             f"{total.count:,} samples from a mixture fitted to {self.proposal.regions} failure "
-            f"region(s), after {self.sampler.calls - total.count:,} calls to find and fit them.",
+            f"region(s). {how}",
             degrees=total.degrees,
         )
 
@@ -207,7 +251,11 @@ class _Analysis:
         """One round: each sample's term of the estimate. The density then learns from it."""
         mixture = self.proposal.mixture()
         u = mixture.sample(self.sampler.rng, count, stratified=True)
-        g, weights = self.sampler.evaluator.values(u), np.exp(mixture.log_weights(u))
+        if self.bands:
+            g, factors, where = measure(self.sampler.evaluator, self.bands, u, self.sampler.rng)
+        else:
+            g, factors, where = self.sampler.evaluator.values(u), np.ones(len(u)), u
+        weights = factors * np.exp(mixture.log_weights(u))
         # The wide normal goes where the model need not be defined, and where it hardly matters.
         # Counting such points as failures errs on the safe side by less than 0.1%.
         undefined = np.isnan(g)
@@ -215,8 +263,8 @@ class _Analysis:
             g[undefined] = 0.0
         failed = self.sampler.resolve_nan(u, g) <= 0
         terms = np.where(failed, weights, 0.0)
-        self.follow_stray(u[terms.argmax()], terms)
-        self.proposal.learn(mixture, len(u), u[failed])
+        self.follow_stray(where[terms.argmax()], terms)
+        self.proposal.learn(mixture, len(u), u[failed], factors[failed])
         return terms
 
     def follow_stray(self, heaviest: Array, terms: Array) -> None:
@@ -225,7 +273,7 @@ class _Analysis:
         is_stray = is_heavy and explorer.progress(heaviest) < _STRAY_PROGRESS
         if is_stray and self.origin_is_safe and self.late_searches < _MOST_LATE_SEARCHES:
             self.late_searches += 1
-            self.sampler.evaluator.max_calls = self.sampler.calls + self.left // _LATE_BUDGET
-            if explorer.search_from(heaviest):
-                self.proposal.add(explorer.found[-1].u, _LATE_SHARE)
-            self.sampler.evaluator.max_calls = self.budget
+            with self.account.allowing(self.left // _LATE_BUDGET):
+                if explorer.search_from(heaviest):
+                    self.proposal.add(explorer.found[-1].u, _LATE_SHARE)
+                    self.look_for_band([explorer.found[-1].u])

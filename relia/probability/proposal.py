@@ -12,6 +12,7 @@ from relia.probability.mixture import Gaussian, Mixture, fit
 # not seen; a wide normal and the standard one keep some chance of finding a missed region.
 _FITTED, _BROAD, _WIDE, _STANDARD = 0.68, 0.24, 0.06, 0.02
 _TEMPERING = 0.8  # flatter weights make a steadier fit
+_MOST_FITTED = 60  # regions; more would each get too few samples to learn from
 _MOST_KEPT = 3_000  # failures; more would not improve the fits
 
 
@@ -24,7 +25,7 @@ class Proposal:
         self._fitted: list[Gaussian] = []
         self._shares = np.empty(0)
         self._rounds: list[tuple[Mixture, int]] = []
-        self._failures = np.empty((0, dimension))
+        self._failures, self._factors = np.empty((0, dimension)), np.empty(0)
         self.effective = 0.0  # how many independent samples the failures so far are worth
 
     @property
@@ -50,17 +51,24 @@ class Proposal:
             [*(_FITTED * shares), *(_BROAD * shares), _WIDE, _STANDARD],
         )
 
-    def learn(self, drawn_from: Mixture, count: int, failures: Array) -> None:
-        """Refit each region to all failures so far, given those of one more round of samples."""
-        if len(self._failures) > _MOST_KEPT:
+    def learn(self, drawn_from: Mixture, count: int, failures: Array, factors: Array) -> None:
+        """Refit each region to all failures so far, given those of one more round of samples.
+
+        Each failure counts with its factor, which is 1 unless it stands for a stretch of a band.
+        """
+        if self.regions > _MOST_FITTED:
+            self.effective = math.inf
+        if len(self._failures) > _MOST_KEPT or self.regions > _MOST_FITTED:
             return
         self._rounds.append((drawn_from, count))
         u = self._failures = np.vstack([self._failures, failures])
-        if not len(u):
+        self._factors = np.append(self._factors, factors)
+        if not self._factors.any():
             return
         # Weigh every point against all rounds together, so that an early stray does not dominate.
         inverse = [math.log(size) - mixture.log_weights(u) for mixture, size in self._rounds]
-        weights = special.softmax(-np.logaddexp.reduce(inverse, axis=0))
+        weights = self._factors * special.softmax(-np.logaddexp.reduce(inverse, axis=0))
+        weights /= weights.sum()
         self.effective = 1 / float(weights @ weights)
         regions = Mixture([Gaussian(part.mean) for part in self._fitted], self._shares)
         owned = weights * special.softmax(regions.log_parts(u), axis=0)

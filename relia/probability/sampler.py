@@ -1,15 +1,14 @@
 """What every estimator shares: a seeded generator, a rule for NaN, blocks and a progress bar."""
 
 import math
-import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from tqdm import tqdm
 
+from relia.model.account import Account
 from relia.model.errors import ModelError, ProblemError, describe_point, unknown, whole
 from relia.model.evaluation import Evaluator
 from relia.model.folds import fold_warning, folded, past_fold
@@ -21,11 +20,17 @@ from relia.search.result import FormResult
 _NAN_RULES = {"error": math.nan, "fail": -math.inf, "safe": math.inf}
 _BLOCK_NUMBERS = 2**17  # a block and its intermediates stay in the processor's cache
 _FOLDED_SHARE = 0.2  # of the failing samples; an idle exponential variable has 0.12 by chance
-_BAR_DELAY = 1.0  # seconds
+
+
+def check_options(seed: int | None, on_nan: str) -> None:
+    if on_nan not in _NAN_RULES:
+        raise ProblemError("on_nan: " + unknown("rule", on_nan, _NAN_RULES))
+    if seed is not None:
+        whole("seed", seed, least=0)
 
 
 class Sampler:
-    """One run of an estimator. Use it in `with`, which closes the progress bar."""
+    """One run of an estimator. Use it in `with`, which shows the progress bar."""
 
     def __init__(
         self,
@@ -34,31 +39,28 @@ class Sampler:
         on_nan: str,
         *,
         expected_calls: int | None = None,
-        max_calls: float = math.inf,
+        account: Account | None = None,
     ) -> None:
-        if on_nan not in _NAN_RULES:
-            raise ProblemError("on_nan: " + unknown("rule", on_nan, _NAN_RULES))
+        check_options(seed, on_nan)
         self.on_nan = on_nan
-        self.rng = np.random.default_rng(None if seed is None else whole("seed", seed, least=0))
-        self._bar = None
-        if sys.stderr is not None and sys.stderr.isatty():
-            self._bar = tqdm(total=expected_calls, unit=" calls", delay=_BAR_DELAY, leave=False)
-        progress = None if self._bar is None else self._bar.update
-        self.evaluator = Evaluator(problem, max_calls, progress)
+        self.rng = np.random.default_rng(None if seed is None else int(seed))
+        self.evaluator = Evaluator(problem, account)
+        self.account = self.evaluator.account
+        self._showing = self.account.showing(total=expected_calls)
         self.problem, self.dimension = problem, problem.dimension
         self._failures, self._past_fold = 0, Counter[str]()
         self._folds = bool(past_fold(problem, np.zeros(problem.dimension)))
 
     def __enter__(self) -> Self:
+        self._showing.__enter__()
         return self
 
     def __exit__(self, *exception: Any) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        self._showing.__exit__(*exception)
 
     @property
     def calls(self) -> int:
-        return self.evaluator.calls
+        return self.account.calls
 
     def normal(self, count: int) -> Array:
         return self.rng.standard_normal((count, self.dimension))

@@ -1,11 +1,14 @@
 """SORM: the probability beyond the paraboloid that fits the surface at the design point."""
 
+import contextlib
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
+from relia.model.account import BudgetSpent
 from relia.model.errors import ProblemError, positive
 from relia.model.evaluation import Evaluator
 from relia.model.problem import Problem
@@ -14,8 +17,16 @@ from relia.probability.estimate import generalised_index
 from relia.search.result import FormResult
 from relia.search.reuse import given_or_found
 from relia.search.status import MESSAGES, Status
+from relia.search.systems import governing_modes
 
 FORMULAS = ("breitung", "hohenbichler", "tvedt")
+_STEP, _OTHER_STEPS = 0.05, (0.1, 0.01, 6.0)  # and the multiples of it to try next
+_UNSTEADY, _NEGLIGIBLE = 0.25, 0.05  # a relative change with the step, and a curvature
+_SMOOTH = 0.02  # a change of the slope so small that no other step need be tried
+_UNDEFINED = "g is undefined or flat near the design point"
+_NOT_SMOOTH = "the curvature changes with the step, so g has a kink, noise or no slope there"
+_RIPPLE = 1.0  # a greater curvature that only a shortened step sees says nothing of Pf
+_RESOLUTION = 0.01  # the curvature whose effect g must resolve over a shortened step
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,13 +68,19 @@ class SormResult(Record):
         return [*rows, ("calls", f"{self.calls:,}")]
 
 
-def sorm(problem: Problem, design: FormResult | None = None, *, step: float = 0.05) -> SormResult:
+def sorm(problem: Problem, design: FormResult | None = None, *, step: float = _STEP) -> SormResult:
     """Correct FORM for the curvatures of the surface in standard normal space.
 
-    They come from central differences of length `step`, for about n² calls.
+    They come from central differences of length `step`, for about n² calls. If they change with
+    the step, shorter ones are tried against a kink nearby, and a longer one against noise.
     """
     step, evaluator = positive("step", step), Evaluator(problem)
-    design = given_or_found(evaluator, design)
+    with evaluator.account.showing():
+        return second_order(evaluator, given_or_found(evaluator, design), step)
+
+
+def second_order(evaluator: Evaluator, design: FormResult, step: float = _STEP) -> SormResult:
+    """`sorm`, on the account of a larger analysis."""
     curvatures, flaw = _curvatures(evaluator, design, step)
     beta = abs(design.beta)
     tail = float(special.ndtr(-beta))
@@ -96,42 +113,93 @@ def sorm(problem: Problem, design: FormResult | None = None, *, step: float = 0.
 
 
 def curvature_calls(dimension: int) -> int:
-    """What `_curvatures` costs: the centre, four points on each axis, two per pair of tangents."""
+    """What SORM costs if its first step will do: the centre, 4n on the axes, two a pair."""
     return 1 + 4 * dimension + (dimension - 1) * (dimension - 2)
 
 
 def _curvatures(evaluator: Evaluator, design: FormResult, step: float) -> tuple[Array, str | None]:
     """The principal curvatures, and the reason if the surface has none to speak of."""
+    unknown = np.full(len(design.u) - 1, math.nan)
+    modes = governing_modes(evaluator.problem, design)
     if evaluator.problem.discrete:
-        return np.full(len(design.u) - 1, math.nan), "SORM does not apply to discrete variables"
+        return unknown, "SORM does not apply to discrete variables"
+    if len(modes) > 1:
+        return unknown, "the design point is at a kink, where several modes meet"
     if not design.alpha.any():
         raise ProblemError("SORM needs a design point at which g has a gradient")
-    outwards = -design.alpha if design.beta < 0 else design.alpha
-    tangents = linalg.null_space(outwards[None]).T
-    centre = evaluator.value(design.u)
+    if modes:
+        evaluator = evaluator.of(evaluator.problem.with_mode(modes[0]))
+    stencil, tried = _Stencil(evaluator, design), list[_Axes]()
+    with np.errstate(all="ignore"), contextlib.suppress(BudgetSpent):
+        pairs = len(unknown) * (len(unknown) - 1)
+        with (
+            contextlib.suppress(BudgetSpent),
+            evaluator.account.allowing(evaluator.account.left - pairs),
+        ):
+            for multiple in (1.0, *_OTHER_STEPS):
+                tried.append(stencil.axes(step, multiple))
+                if not tried[-1].flaw and tried[-1].slope_change < _SMOOTH:
+                    break
+        if steady := [axes for axes in tried if not axes.flaw]:
+            hessian = stencil.hessian(min(steady, key=lambda axes: axes.slope_change >= _SMOOTH))
+            if np.isfinite(hessian).all():
+                return np.asarray(np.linalg.eigvalsh(hessian), float), None
+            return unknown, _UNDEFINED
+    return unknown, next((axes.flaw for axes in tried), "") or "no calls were left for it"
 
-    def both_ways(directions: Array, length: float) -> Array:
+
+class _Axes(NamedTuple):
+    """What one step gives along the axes. `scale` turns a second difference into a curvature."""
+
+    step: float
+    diagonal: Array
+    scale: float
+    slope_change: float  # relative, from this step to its double
+    flaw: str
+
+
+class _Stencil:
+    """Differences at the design point, along its normal and its tangents."""
+
+    def __init__(self, evaluator: Evaluator, design: FormResult) -> None:
+        self.evaluator, self.u = evaluator, design.u
+        self.outwards = -design.alpha if design.beta < 0 else design.alpha
+        self.tangents = linalg.null_space(self.outwards[None]).T
+        self.centre = evaluator.value(design.u)
+
+    def both_ways(self, directions: Array, length: float) -> Array:
         offsets = length * np.vstack([directions, -directions])
-        return evaluator.values(design.u + offsets).reshape(2, -1) - centre
+        return self.evaluator.values(self.u + offsets).reshape(2, -1) - self.centre
 
-    with np.errstate(all="ignore"):
-        axes = np.vstack([outwards, tangents])
-        near, far = both_ways(axes, step), both_ways(axes, 2 * step)
-        slope, far_slope = (
-            (near[1, 0] - near[0, 0]) / (2 * step),
-            (far[1, 0] - far[0, 0]) / (4 * step),
-        )
+    def axes(self, given: float, multiple: float) -> _Axes:
+        step = multiple * given
+        axes = np.vstack([self.outwards, self.tangents])
+        near, far = self.both_ways(axes, step), self.both_ways(axes, 2 * step)
+        slope = (near[1, 0] - near[0, 0]) / (2 * step)
+        far_slope = (far[1, 0] - far[0, 0]) / (4 * step)
         # Richardson's extrapolation takes the error of order step² out of the slope.
-        scale = (4 * slope - far_slope) / 3 * step**2
+        scale, change = (4 * slope - far_slope) / 3 * step**2, abs(far_slope / slope - 1)
         diagonal, wider = near.sum(axis=0)[1:] / scale, far.sum(axis=0)[1:] / (4 * scale)
-        hessian = np.diag(diagonal)
+        if not np.isfinite([*diagonal, scale]).all():
+            return _Axes(step, diagonal, scale, change, _UNDEFINED)
+        is_unsteady = (
+            (np.abs(diagonal - wider) > _UNSTEADY * np.abs(diagonal) + _NEGLIGIBLE).any()
+            or change > _UNSTEADY
+            or (multiple < 1 and (np.abs(diagonal) > _RIPPLE).any())
+            or (multiple < 1 and not self.resolves(_RESOLUTION * step**2, slope))
+            or (multiple > 1 and self.resolves(_RESOLUTION * given**2, slope))
+        )
+        return _Axes(step, diagonal, scale, change, _NOT_SMOOTH if is_unsteady else "")
+
+    def hessian(self, axes: _Axes) -> Array:
+        """The lower triangle of that of the surface over its tangent plane."""
+        diagonal, tangents, hessian = axes.diagonal, self.tangents, np.diag(axes.diagonal)
         for i in range(1, len(tangents)):
-            paired = both_ways(tangents[i] + tangents[:i], step).sum(axis=0) / scale
+            paired = self.both_ways(tangents[i] + tangents[:i], axes.step).sum(axis=0) / axes.scale
             hessian[i, :i] = (paired - diagonal[i] - diagonal[:i]) / 2
-        unsteady = np.abs(diagonal - wider) > 0.25 * np.abs(diagonal) + 0.05
-    if not np.isfinite(hessian).all() or not math.isfinite(scale):
-        return np.full(len(tangents), math.nan), "g is undefined or flat near the design point"
-    if unsteady.any() or abs(far_slope - slope) > 0.25 * abs(slope):
-        flaw = "the curvature changes with the step, so g has a kink, noise or no slope there"
-        return np.linalg.eigvalsh(hessian), flaw
-    return np.linalg.eigvalsh(hessian), None
+        return hessian
+
+    def resolves(self, length: float, slope: float) -> bool:
+        """A short step takes rounded output for a plane, and a long one smooths over a kink."""
+        fall = self.centre - self.evaluator.value(self.u + length * self.outwards)
+        return abs(fall / (length * slope) - 1) < 1 / 2

@@ -5,6 +5,7 @@ A region with a share s of the nearest one's probability lies within the radius 
 searches start from those that fail where no known part of the surface explains it.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,16 +14,20 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from relia.model.account import BudgetSpent
 from relia.model.errors import ProblemError, positive, whole
 from relia.model.evaluation import Evaluator
 from relia.model.problem import Problem
 from relia.model.records import Array, Mask
+from relia.model.system import system_of
 from relia.search.auto.solver import auto
-from relia.search.cases import as_design_point, in_case, over_cases
-from relia.search.loop import MAX_ITERATIONS, search
+from relia.search.cases import as_design_point, in_case
+from relia.search.cut_sets import cut_sets, polyhedron
+from relia.search.design_point import find
+from relia.search.loop import search
 from relia.search.methods import METHODS
 from relia.search.point import Iterates, Point, norm
-from relia.search.result import FormResult
+from relia.search.result import FormResult, Iterate, found
 from relia.search.status import SearchFailed, Status
 
 SIGNIFICANCE = 1e-3
@@ -42,6 +47,7 @@ _MOST_AXES = 50  # variables; beyond this the axes would be a large part of the 
 _PATIENCE, _THOROUGH_PATIENCE = 8, 6
 _UNEXPLAINED = 0.3  # progress below which a low but safe value of g is not due to a known mode
 _SAME_DIRECTION = 0.95  # a cosine: 18°
+_JUST_BEFORE = 0.999  # of a design point
 _NEAR_SURFACE = 0.1  # of g at the origin
 _SAME_POINT = 0.3  # of β, and at most 1: one unit normal then samples both points
 
@@ -57,42 +63,67 @@ def design_points(
     if not positive("significance", significance) < 1:
         raise ProblemError(f"significance must be less than 1, not {significance:g}")
     evaluator = Evaluator(problem)
-    explorer = Explorer(evaluator, np.random.default_rng(seed and whole("seed", seed, least=0)))
-    explorer.explore(significance, thorough=True)
-    return [replace(found, calls=evaluator.calls) for found in explorer.significant(significance)]
-
-
-def default_search(origin: Point) -> FormResult:
-    """What `relia.form(problem)` gives, on the count of a larger analysis."""
-
-    def once(centre: Point) -> FormResult:
-        iterates = auto(centre, centre, METHODS["auto"].tol)
-        return search("auto", iterates, centre, centre, None, 0.0, MAX_ITERATIONS)
-
-    if origin.evaluator.problem.discrete:
-        return over_cases(origin.evaluator, "auto", lambda: once(origin.at(origin.u)))
-    return once(origin)
+    rng = np.random.default_rng(seed and whole("seed", seed, least=0))
+    with evaluator.account.showing():
+        explorer = Explorer(evaluator, rng)
+        explorer.explore(significance, thorough=True)
+    return [replace(point, calls=evaluator.calls) for point in explorer.significant(significance)]
 
 
 class Explorer:
-    """Collects design points. `first` is the search from the origin, converged or not."""
+    """Collects design points. `first` is the default search, converged or not, if it is made."""
 
     def __init__(
-        self, evaluator: Evaluator, rng: np.random.Generator, accuracy: float = METHODS["auto"].tol
+        self,
+        evaluator: Evaluator,
+        rng: np.random.Generator,
+        accuracy: float = METHODS["auto"].tol,
+        first: FormResult | None = None,
     ) -> None:
         self._rng, self._origin = rng, Point(evaluator, np.zeros(evaluator.problem.dimension))
-        self.first = default_search(self._origin)
+        if evaluator.problem.discrete:  # its searches do not start at the origin itself
+            (self._origin,) = self._origin.at_each(self._origin.u[None])
+        self.first = first or find(evaluator)
+        if not evaluator.problem.discrete:
+            self._origin = self._origin.known(self._origin.u, self.first.history[0].g)
         self.found: list[FormResult] = []
         self._accuracy = accuracy
         self._surface = np.empty((0, len(self._origin.u)))
         self.unsettled: list[Array] = []  # on the surface, where a search gave up
         self.cut_short = self._out_of_calls = False
+        self._searched = 1  # design points found by a search here, as against those of known modes
         for result in [case for _, case in self.first.cases] or [self.first]:
-            self._take(result)
+            if not result.modes:
+                self._take(result)
+                continue
+            self._take(replace(result, history=result.history[:1]))  # the rest are of one mode
+            with contextlib.suppress(BudgetSpent):
+                self._take_cut_sets(result)
+
+    def _take_cut_sets(self, design: FormResult) -> None:
+        """The point of each is a design point, unless the system fails before it."""
+        evaluator, held = self._origin.evaluator, list(self._origin.evaluator.problem.discrete)
+        system, modes = system_of(evaluator.problem), design.modes
+        if system is None or not design.beta > 0:
+            return
+        alone = [frozenset([k]) for k, mode in enumerate(modes) if mode.in_series]
+        sets = (None if held else cut_sets(system.gate, modes)) or alone
+        sets = [chosen for chosen in sets if all(math.isfinite(modes[k].beta) for k in chosen)]
+        joints = filter(None, (polyhedron(evaluator, system, modes, chosen) for chosen in sets))
+        for u in sorted((joint.u for joint in joints), key=norm):
+            beta, before, point = norm(u), _JUST_BEFORE * u, u.copy()
+            point[held] = before[held] = design.u[held]
+            if (
+                not any(_coincide(point, known.u) for known in self.found)
+                and evaluator.value(before) > 0
+            ):
+                history = [design.history[0], Iterate(point, 0.0, beta, evaluator.calls)]
+                self._take(found(evaluator, design.method, history, u / beta))
 
     def significant(self, share: float) -> list[FormResult]:
         ordered = sorted(self.found, key=lambda result: abs(result.beta))
-        return [result for result in ordered if abs(result.beta) <= self._radius_of(share)]
+        radius = self._radius_of(share)
+        return [result for result in ordered if abs(result.beta) <= radius]
 
     def explore(self, share: float, thorough: bool = False) -> None:
         """Look for regions with at least `share` of the nearest one's probability.
@@ -106,7 +137,7 @@ class Explorer:
         beyond = self._survey(share, among, _FIRST_SURVEY)
         # Known modes drown out the rest, so look again with the variables that drive them at rest.
         while self.found and not self.cut_short:
-            idle = np.abs([found.alpha for found in self.found]).max(axis=0) < _IDLE
+            idle = np.abs([known.alpha for known in self.found]).max(axis=0) < _IDLE
             if not 1 < idle.sum() < among.sum():  # one alone has been tried along its axis
                 break
             among = idle
@@ -119,7 +150,7 @@ class Explorer:
         (base, each, most), size = counts, int(among.sum())
         scattered = _scatter(self._rng, self._radius_of(share), size, min(base + each * size, most))
         evaluator = self._origin.evaluator
-        affordable = int(min(len(scattered), (evaluator.max_calls - evaluator.calls) / 2))
+        affordable = int(min(len(scattered), evaluator.account.left / 2))
         self.cut_short |= affordable < len(scattered)  # the other half is for the searches
         points = self._origin.at_each(scattered[:affordable] @ np.eye(len(among))[among])
         side = math.copysign(1, self._origin.g)
@@ -170,6 +201,7 @@ class Explorer:
             search = partial(self._local_search, start.at(u), start.at(self._origin.u))
             result = in_case(evaluator, start.u, search)
         self._take(result)
+        self._searched += result.converged
         return result.converged
 
     def _local_search(self, start: Point, origin: Point) -> FormResult:
@@ -205,7 +237,7 @@ class Explorer:
 
     @property
     def _exhausted(self) -> bool:
-        return self._out_of_calls or len(self.found) >= _MOST_DESIGN_POINTS
+        return self._out_of_calls or self._searched >= _MOST_DESIGN_POINTS
 
     def _radius_of(self, share: float) -> float:
         """The β of a plane with `share` of the probability of the nearest one."""

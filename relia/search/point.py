@@ -57,10 +57,12 @@ class Point:
 
     def at_each(self, rows: Array) -> list["Point"]:
         """Points whose values are found in one batch, which an executor can spread."""
-        points = [self.at(u) for u in rows]
-        for point, g in zip(points, self.evaluator.values(rows).tolist(), strict=True):
-            point.__dict__["g"] = g  # fills the cached property
-        return points
+        return list(map(self.known, rows, self.evaluator.values(rows).tolist()))
+
+    def known(self, u: Array, g: float) -> "Point":
+        point = self.at(u)
+        point.__dict__["g"] = g  # fills the cached property
+        return point
 
     def step_to(self, u: Array) -> "Point":
         """The point u or, if g is undefined there, the first halving of the step where it is."""

@@ -4,8 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg, special
 
 from relia.model.evaluation import Evaluator
+from relia.model.folds import fold_warning, folded
+from relia.model.formula import Formula
+from relia.model.problem import Problem
 from relia.model.records import Array, Record
 from relia.search.status import MESSAGES, Status
 
@@ -21,12 +25,39 @@ class Iterate:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
+class Mode(Record):
+    """One argument of min or max, with its own design point β α.
+
+    β is infinite if the mode never changes sign, and NaN if its search failed. A mode `in_series`
+    fails the system by itself. One that `governs` passes through the system's design point. An
+    analysis fills in its `share` of the first-order probability.
+    """
+
+    name: str
+    beta: float
+    alpha: Array
+    status: Status
+    in_series: bool
+    governs: bool = False
+    share: float = math.nan
+
+    @property
+    def pf(self) -> float:
+        return float(special.ndtr(-self.beta))
+
+    def _rows(self) -> list[tuple[str, str]]:
+        share = "" if math.isnan(self.share) else f", share {self.share:.1%}"
+        return [(self.name, f"beta {self.beta:.3f}{share}{', governs' * self.governs}")]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class FormResult(Record):
     """A design point. Unless `converged`, every number that describes it is NaN.
 
     `u` and `alpha` follow the order of the random variables, and u = β α. `x` and `importance`
     go by name and include the constants. `history[0]` is the start. With discrete variables,
-    `cases` holds each combination's probability and result; see cases.py.
+    `cases` holds each combination's probability and result; see cases.py. `modes` are those of an
+    expression of min and max, if they were searched.
     """
 
     method: str
@@ -41,6 +72,7 @@ class FormResult(Record):
     calls: int
     history: tuple[Iterate, ...]
     cases: tuple[tuple[float, "FormResult"], ...] = ()
+    modes: tuple[Mode, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -52,6 +84,8 @@ class FormResult(Record):
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("FORM", f"{self.method}, {self.status}"), ("message", self.message)]
+        if governing := [mode.name for mode in self.modes if mode.governs]:
+            rows.append(("governed by", listed(governing)))
         if self.converged:
             rows += [("beta", f"{self.beta:.4f}"), ("pf", f"{self.pf:.4g}")]
             rows += [
@@ -59,6 +93,37 @@ class FormResult(Record):
                 for name, value in self.x.items()
             ]
         return [*rows, ("cost", f"{self.iterations} iterations, {self.calls} calls")]
+
+
+def listed(names: list[str], most: int = 6) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def found(
+    evaluator: Evaluator,
+    method: str,
+    history: list[Iterate],
+    alpha: Array,
+    remark: str | None = None,
+) -> FormResult:
+    """The result whose design point ends the history."""
+    problem, u, beta = evaluator.problem, history[-1].u, history[-1].beta
+    importance = _importance(problem, alpha)
+    warning = fold_warning("the design point lies", folded(problem, u, importance))
+    return FormResult(
+        method=method,
+        status=Status.CONVERGED,
+        message=" ".join(filter(None, [MESSAGES[Status.CONVERGED], remark, warning])),
+        beta=beta,
+        pf=float(special.ndtr(-beta)),
+        u=u,
+        alpha=alpha,
+        x=problem.to_physical(u),
+        importance=importance,
+        calls=evaluator.calls,
+        history=tuple(history),
+    )
 
 
 def unevaluated(evaluator: Evaluator, u: Array) -> Iterate:
@@ -82,3 +147,18 @@ def failure(
         calls=evaluator.calls,
         history=tuple(history),
     )
+
+
+def _importance(problem: Problem, alpha: Array) -> dict[str, float]:
+    """γ², with γ the unit gradient of G in the correlated normals z = L u (α if L = I).
+
+    Unlike α², this does not depend on the order of correlated variables.
+    """
+    gamma = alpha.copy()
+    if problem.mapping.correlated:
+        gamma = linalg.solve_triangular(problem.mapping.cholesky, alpha, trans="T", lower=True)
+    if isinstance(problem.limit_state, Formula):
+        used = problem.mapping.with_ancestors(problem.limit_state.variables)
+        gamma[[name not in used for name in problem.names]] = 0.0
+    shares = dict(zip(problem.names, (gamma**2 / (gamma @ gamma or 1.0)).tolist(), strict=True))
+    return {name: shares.get(name, 0.0) for name in problem.variables}

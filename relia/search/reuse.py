@@ -5,14 +5,13 @@ import numpy as np
 from relia.model.errors import ProblemError, shorten
 from relia.model.evaluation import Evaluator
 from relia.model.problem import Problem
-from relia.search.explore import default_search
-from relia.search.point import Point
+from relia.search.design_point import find
 from relia.search.result import FormResult
 
 
 def given_or_found(evaluator: Evaluator, design: FormResult | None) -> FormResult:
     if design is None:
-        design = default_search(Point(evaluator, np.zeros(evaluator.problem.dimension)))
+        design = find(evaluator)
     return checked_design(evaluator.problem, design)
 
 
