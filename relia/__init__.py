@@ -1,5 +1,7 @@
 """Structural reliability: design points (FORM) and failure probabilities."""
 
+from relia.analysis.sizing import Solution, solve_for
+from relia.facade import Analysis, Sweep, analyse, sweep
 from relia.model.discrete import Discrete
 from relia.model.distributions import (
     GEV,
@@ -31,12 +33,13 @@ from relia.probability.second_order import SormResult, sorm
 from relia.probability.subset import subset_simulation
 from relia.search.design_point import form
 from relia.search.explore import design_points
-from relia.search.result import FormResult
+from relia.search.result import FormResult, Mode
 
 __version__ = "0.1.0"
 
 __all__ = [
     "GEV",
+    "Analysis",
     "Beta",
     "Discrete",
     "Estimate",
@@ -48,6 +51,7 @@ __all__ = [
     "Gumbel",
     "GumbelMin",
     "Lognormal",
+    "Mode",
     "ModelError",
     "Moments",
     "Normal",
@@ -55,11 +59,14 @@ __all__ = [
     "ProblemError",
     "Rayleigh",
     "ScipyLaw",
+    "Solution",
     "SormResult",
     "StudentT",
+    "Sweep",
     "Triangular",
     "Uniform",
     "Weibull",
+    "analyse",
     "design_points",
     "failure_probability",
     "form",
@@ -68,6 +75,8 @@ __all__ = [
     "load",
     "monte_carlo",
     "probability_expectation",
+    "solve_for",
     "sorm",
     "subset_simulation",
+    "sweep",
 ]

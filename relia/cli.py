@@ -3,20 +3,17 @@
 import argparse
 import io
 import json
+import re
 import sys
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from relia import __version__
-from relia.analysis.summary import Analysis, analyse
+from relia import __version__, run_command
+from relia.analysis.sizing import Unreached
 from relia.analysis.tables import printable
 from relia.compendium.resources import DATA
 from relia.model.errors import NotebookError, ProblemError
-from relia.model.files import load
-from relia.probability.automatic import DEFAULT_MAX_CALLS
-from relia.search.methods import METHODS
 
 # The commands that need Jupyter import it themselves, so that `relia run` starts quickly.
 
@@ -37,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if "--json" in words:
             print(json.dumps({"error": str(error), "form": {"converged": False, "beta": None}}))
         _complain(str(error))
-        return 1 if isinstance(error, NotebookError) else 2
+        return 1 if isinstance(error, NotebookError | Unreached) else 2
     except KeyboardInterrupt:
         return 130
 
@@ -49,25 +46,7 @@ def _parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser("run", help="analyse a problem file", allow_abbrev=False)
     run.set_defaults(command=_run)
-    run.add_argument("file", type=Path, help="a problem file; `relia new` writes one")
-    run.add_argument("--method", default="auto", type=str.lower, help=", ".join(METHODS))
-    run.add_argument("--form-only", action="store_true", help="no SORM and no sampling")
-    run.add_argument("--seed", type=int, default=0, help="of the sampling (default 0)")
-    run.add_argument(
-        "--max-calls",
-        type=float,
-        default=DEFAULT_MAX_CALLS,
-        metavar="N",
-        help="evaluations of the limit state in all (default %(default)s)",
-    )
-    run.add_argument(
-        "--on-nan",
-        choices=("error", "fail", "safe"),
-        default="error",
-        help="how a sample counts where the limit state is undefined (default error)",
-    )
-    run.add_argument("--json", action="store_true", help="print JSON, even after a failure")
-    run.add_argument("--report", type=Path, metavar="DIR", help="write an HTML report there too")
+    run_command.add_options(run)
 
     new = commands.add_parser("new", help="write a commented problem file to start from")
     new.set_defaults(command=_new)
@@ -93,33 +72,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    keys = ("method", "form_only", "seed", "max_calls", "on_nan")
-    options = {key: getattr(arguments, key) for key in keys}
-    problem, report = load(arguments.file), None
-    if arguments.report:
-        from relia.report.problem_report import ProblemReport
-
-        report = ProblemReport(arguments.report)
-    analysis = analyse(problem, **options)
-    if not arguments.json:
-        print(_as_text(analysis), flush=True)
-    page = report.write(arguments.file, problem.title, **options) if report else None
-    if arguments.json:
-        print(json.dumps(analysis.as_json() | {"report": page and str(page)}, indent=2))
-    elif page:
-        print(f"\nReport: {page}")
-    if analysis.error:
-        _complain(f"{arguments.file}: {analysis.error}")
-    return 1 if analysis.error else 0
-
-
-def _as_text(analysis: Analysis) -> str:
-    parts = [printable(analysis.problem.title), analysis.probability_table().text()]
-    if analysis.form.converged:
-        parts.append(analysis.variable_table().text())
-    parts.append(analysis.law_table().text(left=2))
-    parts.append("\n".join(textwrap.fill(n, 96, subsequent_indent="  ") for n in analysis.notes))
-    return "\n\n".join(filter(None, parts))
+    try:
+        error = run_command.run(arguments)
+    except KeyboardInterrupt:
+        kept = f"{arguments.cache} has every finished evaluation; the same command resumes from it"
+        _complain(f"interrupted. {kept}" if arguments.cache else "interrupted")
+        raise
+    if error:
+        _complain(f"{arguments.file}: {error}")
+    return 1 if error else 0
 
 
 def _new(arguments: argparse.Namespace) -> int:
@@ -148,4 +109,5 @@ def _report(arguments: argparse.Namespace) -> int:
 
 def _complain(message: str) -> None:
     message = message.replace('on_nan="fail" or on_nan="safe"', "--on-nan fail or --on-nan safe")
+    message = re.sub("pass model_id='(.*)'", r"pass --model-id '\1'", message)
     print(f"relia: {printable(message)}", file=sys.stderr)

@@ -62,6 +62,13 @@ def test_options_act(run):
         ("R - S", ["--method", "afrom"], 2, "did you mean 'aform'"),
         ("R - S", ["--seed", "-1"], 2, "seed must be"),
         ("R - S", ["--seed", "x"], 2, "--seed"),
+        ("R - S", ["--solve-for", "R.mean"], 2, "give a target_beta"),
+        ("R - S", ["--solve-for", "R", "--target-beta", "3"], 2, "as in R.mean"),
+        ("R - S", ["--sweep", "R.mean=1:2"], 2, "as in t=0:50:11"),
+        ("R - S", ["--sweep", "R.std=-1,1"], 2, "at R.std = -1"),
+        ("R - S", ["--sampled"], 2, "sampled with"),
+        ("R - S", ["--model", "nowhere.py:g"], 2, "nowhere.py: cannot be read"),
+        ("R - S", ["--workers", "0"], 2, "--workers"),
         ("R - S", ["--max-calls", "2"], 1, "did not converge"),
         ("1 + R^2", [], 1, "No design point"),
         ("R - 4*sqrt(S)", [], 1, "--on-nan fail"),
@@ -78,8 +85,30 @@ def test_form_survives_a_failure_of_sampling_and_the_option_mends_it(run):
     assert run("R - 4*sqrt(S)", "--on-nan", "safe")[0] == 0
 
 
-def test_it_warns_when_sampling_finds_a_nearer_point(run):
-    assert "nearer design point" in run("min((R - 2)/100, 9 - S)")[1]
+def test_the_first_line_is_the_verdict(run):
+    for target, verdict in [("2", "met"), ("2.4", "too close to tell"), ("3", "not met")]:
+        status, out, _ = run("R - S", variables=f"title = 'Rod'\ntarget_beta = {target}{VARIABLES}")
+        assert status == 0 and out.startswith(f"Target beta {target} {verdict}:")
+        assert run("R - S", "--target-beta", target, "--json")[1]["verdict"] == verdict
+    assert "cannot be judged" in run("1 + R^2", "--target-beta", "3", "--form-only")[1]
+
+
+def test_solving_and_sweeping(run):
+    variables = VARIABLES + "k = 1"
+    _, out, _ = run(
+        "R - S - k", "--solve-for", "k", "--target-beta", "1.6", "--json", variables=variables
+    )
+    assert out["solved"]["value"] == pytest.approx(2, abs=1e-3)
+    assert out["form"]["x"]["k"] == out["solved"]["value"] and out["sampling"]["pf"] > 0.04
+    status, out, err = run(
+        "R - S - k", "--solve-for", "k", "--target-beta", "3", variables=variables
+    )
+    assert status == 1 and "to 2.400" in err
+    for values in ("k=1:6:3", " k = 1, 3.5, 6"):
+        _, out, _ = run(
+            "R - S - k", "--sweep", values, "--form-only", "--json", variables=variables
+        )
+        assert out["sweep"]["beta"] == pytest.approx([2, 1, 0], abs=1e-4)
 
 
 def test_new_writes_a_file_that_runs_and_overwrites_nothing(tmp_path, capsys):

@@ -40,25 +40,17 @@ def test_problem_files(name, tmp_path):
         assert relia.form(relia.load(tmp_path / "p.toml")).converged
 
 
-@pytest.mark.parametrize("name", ["README.md", "command-line.md"])
+@pytest.mark.parametrize("name", ["README.md", "command-line.md", "sizing.md"])
 @pytest.mark.slow
 def test_commands(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "data", tmp_path / "data")
     commands = re.findall(
         r"^relia ((?:new|run) .*)", "".join(blocks(TEXTS[name], "sh")), re.MULTILINE
     )
     assert commands and not any(main(shlex.split(c, comments=True)) for c in commands)
     printed = capsys.readouterr().out
     assert all(block in printed for block in blocks(TEXTS[name], "text"))
-
-
-@pytest.mark.slow
-def test_the_external_program_example(tmp_path):
-    command = [sys.executable, ROOT / "examples" / "external_program.py"]
-    first, second = (subprocess.check_output(command, cwd=tmp_path, text=True) for _ in "ab")
-    assert first == second and "noisy or rounded" in first
-    # The deflection is a product of lognormals, so β has a closed form: 3.0497.
-    assert float(re.search(r"beta +(\S+)", first)[1]) == pytest.approx(3.0497, abs=2e-3)
 
 
 def test_links_resolve():

@@ -56,7 +56,7 @@ def unpack_a_report_of_the_first_release():
 )
 @pytest.mark.parametrize("text", ["mine", "[]"])
 def test_a_clash_is_refused_by_name_before_any_work(command, name, text, capsys, monkeypatch):
-    monkeypatch.setattr("relia.cli.analyse", None)
+    monkeypatch.setattr("relia.run_command.analyse", None)
     monkeypatch.setattr(reproduce, "execute", None)
     put(name, text)
     before = files()

@@ -1,20 +1,67 @@
-"""How β changes with each variable's mean and standard deviation, for no further model calls."""
+"""How β changes with each variable's mean and standard deviation, and with each constant."""
 
+import contextlib
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from relia.analysis.refinement import Refined, values_of
+from relia.model.account import BudgetSpent
 from relia.model.conditional import Conditional
 from relia.model.errors import ProblemError
+from relia.model.evaluation import Evaluator
+from relia.model.formula import Formula
+from relia.model.parameters import Parameter
 from relia.model.problem import Problem
 from relia.search.result import FormResult
 
 _STEP = 1e-4  # in standard deviations
+_CONSTANT_STEP, _ROUNDED_STEP = 1e-5, 3e-3  # relative
+_MOST_DISAGREEMENT, _NO_CHANGE = 0.1, 1e-11  # of the two sides: relative, and in β
+
+
+class Slope(NamedTuple):
+    value: float
+    error: float
+
+
+def by_constants(evaluator: Evaluator, point: Refined) -> dict[str, Slope]:
+    """∂β/∂c, for two calls each. NaN where g has no derivative by c, or the calls run out.
+
+    With α = −Σ w_k ∇G_k over the governing modes, dβ = Σ w_k dG_k at the fixed u*. That also covers
+    a constant in a law's parameters.
+    """
+    problem, tangent = evaluator.problem, point.tangent
+    slopes = dict.fromkeys(problem.constants, Slope(math.nan, math.nan))
+    if tangent is None:
+        return slopes
+    lengths = np.linalg.norm(tangent.gradients, axis=1)
+    weights = np.linalg.lstsq(tangent.gradients.T / lengths, -point.design.alpha)[0] / lengths
+
+    def rise(name: str, change: float) -> float:
+        changed = Parameter(problem, name).at(problem.constants[name] + change)
+        values = values_of(evaluator.of(changed), point.modes, tangent.u[None])[0]
+        return float(weights @ (values - tangent.values))
+
+    g = problem.limit_state
+    for name, value in problem.constants.items():
+        if isinstance(g, Formula) and name not in g.variables and not problem.laws_have_expressions:
+            slopes[name] = Slope(0.0, 0.0)
+            continue
+        step = (_ROUNDED_STEP if point.is_rounded else _CONSTANT_STEP) * (abs(value) or 1.0)
+        with contextlib.suppress(BudgetSpent, ProblemError), np.errstate(all="ignore"):
+            ahead, behind = rise(name, step), -rise(name, -step)
+            mean, gap = (ahead + behind) / 2, abs(ahead - behind) / 2
+            is_unseen = point.is_rounded and not mean  # the step may be under the rounding
+            if gap <= _MOST_DISAGREEMENT * abs(mean) + _NO_CHANGE and not is_unseen:
+                slopes[name] = Slope(mean / step, (gap + point.error * abs(mean)) / step)
+    return slopes
 
 
 def sensitivities(problem: Problem, design: FormResult) -> dict[str, tuple[float, float]]:
-    """(∂β/∂mean, ∂β/∂std) by name, with the other moment and the correlations fixed.
+    """(∂β/∂mean, ∂β/∂std) by name, with the other moment and correlations fixed; for no calls.
 
     The moments are those before truncation and maxima and, of a conditional law, those given x*.
 

@@ -1,42 +1,67 @@
 """Everything that `relia run` says about one problem, as tables or as JSON."""
 
 import math
-from dataclasses import dataclass
+import textwrap
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from relia.analysis.sensitivity import sensitivities
-from relia.analysis.tables import MISSING, Table, number, printable
-from relia.model.errors import ModelError, whole
+from relia.analysis.answer import best_index, sentences
+from relia.analysis.sensitivity import Slope, sensitivities
+from relia.analysis.sizing import Solution
+from relia.analysis.sweeps import Sweep
+from relia.analysis.tables import MISSING, Table, escape, known_to, number, printable
 from relia.model.problem import Problem
-from relia.probability.automatic import (
-    DEFAULT_MAX_CALLS,
-    LEAST_CALLS,
-    FailureProbability,
-    failure_probability,
-)
+from relia.model.records import Record
+from relia.probability.automatic import FailureProbability
 from relia.probability.estimate import generalised_index
-from relia.probability.second_order import FORMULAS, SormResult, curvature_calls, sorm
-from relia.search.design_point import form
-from relia.search.result import FormResult
-from relia.search.status import Status
+from relia.probability.first_order import SystemProbability
+from relia.probability.second_order import FORMULAS, SormResult
+from relia.search.result import FormResult, Mode
 
-_MOST_SORM_VARIABLES = 100
+_MOST_MODES_SHOWN, _LONGEST_NAME, _LINE = 20, 48, 96
 
 
-@dataclass(frozen=True)
-class Analysis:
-    problem: Problem
+@dataclass(frozen=True, repr=False, eq=False)
+class Analysis(Record):
+    """A part that was not run is None. `error` says why the analysis is incomplete, if it is."""
+
+    problem: Problem = field(compare=False)
     form: FormResult
     sorm: SormResult | None
     sampling: FailureProbability | None
+    system: SystemProbability | None
+    solved: Solution | None
+    sweep: Sweep | None
     calls: int
     notes: tuple[str, ...]
-    error: str | None  # why the analysis is incomplete
+    error: str | None
+    point_error: float  # of the design point, in u
+    constant_slopes: dict[str, Slope]
+    settings: dict[str, Any]
+
+    @property
+    def modes(self) -> tuple[Mode, ...]:
+        """Those of an expression of min and max: the governing ones first, then by β."""
+        return tuple(
+            sorted(
+                self.form.modes, key=lambda m: (not m.governs, np.nan_to_num(m.beta, nan=np.inf))
+            )
+        )
+
+    @property
+    def verdict(self) -> str | None:
+        """On the problem's `target_beta`, if it has one."""
+        index, target = best_index(self.form, self.system, self.sampling), self.problem.target_beta
+        return None if target is None else index.verdict(target)
+
+    def answer(self) -> list[str]:
+        index = best_index(self.form, self.system, self.sampling)
+        return sentences(index, self.form, self.problem.target_beta, self.solved)
 
     def variables(self) -> dict[str, dict[str, float]]:
-        """Per variable: its design value, importance, partial factor and the sensitivities of β."""
+        """Per variable: its design value and importance, and the sensitivities of β."""
         if not self.form.converged:
             return {}
         slopes, rows = sensitivities(self.problem, self.form), {}
@@ -44,7 +69,7 @@ class Analysis:
             law = self.problem.random.get(name)
             mean = self.problem.constants[name] if law is None else law.mean
             basis = mean if law is None or law.characteristic is None else law.characteristic
-            by_mean, by_std = slopes.get(name, (math.nan, math.nan))
+            by_mean, by_std = slopes[name] if law else (self.constant_slopes[name].value, math.nan)
             rows[name] = {
                 "mean": mean,
                 "design_value": self.form.x[name],
@@ -83,6 +108,8 @@ class Analysis:
     def probability_table(self) -> Table:
         rows: list[list[Any]]
         rows = [[f"FORM ({self.form.method})", self.form.beta, self.form.pf, "", self.form.calls]]
+        if system := self.system:
+            rows.append(["FORM (system)", system.beta, system.pf, "", system.calls])
         if self.sorm:
             rows += [
                 [f"SORM ({name.capitalize()})", generalised_index(pf), pf, "", self.sorm.calls]
@@ -97,22 +124,95 @@ class Analysis:
             "Failure probability", ["Method", "beta", "Pf", "95% interval", "Calls"], shown
         )
 
-    def variable_table(self) -> Table:
-        marked = any(law.characteristic is not None for law in self.problem.random.values())
-        header = [
-            "Variable",
-            "Mean",
-            "Design point",
-            "x*/characteristic or mean" if marked else "x*/mean",
-            "Importance",
-            "dbeta/dmean",
-            "dbeta/dstd",
+    def mode_table(self, most: int | None = None) -> Table:
+        rows = [
+            [
+                textwrap.shorten(printable(mode.name), _LONGEST_NAME, placeholder=" ...")
+                if most and " " in mode.name[:_LONGEST_NAME]
+                else printable(mode.name),
+                number(mode.beta, ".3f"),
+                number(mode.pf, ".2e"),
+                number(mode.share, ".1%"),
+                "governs" if mode.governs else str(mode.status) * math.isnan(mode.beta),
+            ]
+            for mode in self.modes[:most]
         ]
-        specs = (".6g", ".4g", ".3f", ".3f", ".3g", ".3g")
-        rows = [[name, *map(number, row.values(), specs)] for name, row in self.variables().items()]
+        if rest := self.modes[len(rows) :]:
+            share = number(sum(mode.share for mode in rest), ".1%")
+            rows.append([f"{len(rest):,} more", "", "", share, ""])
+        return Table("Failure modes", ["Mode", "beta", "Pf", "Share of Pf", ""], rows)
+
+    def variable_table(self) -> Table:
+        """Each number only to the digits that the error of the design point leaves."""
+        error, rows = self.point_error, []
+        in_alpha = error / max(1.0, abs(self.form.beta))
+        spreads = np.abs(self.problem.mapping.linearised(np.nan_to_num(self.form.u))[1])
+        spread_of = dict(zip(self.problem.names, spreads.tolist(), strict=True))
+        for name, row in self.variables().items():
+            law, value, share = (
+                self.problem.random.get(name),
+                row["design_value"],
+                row["importance"],
+            )
+            in_x, marked = error * spread_of.get(name, 0.0), law and law.characteristic
+            # A slope is in proportion to its variable's part of α, and that by std to its square.
+            relative = in_alpha / math.sqrt(share) if share else 0.0
+            by_mean, by_std = row["dbeta_dmean"], row["dbeta_dstd"]
+            in_mean = relative * abs(by_mean) if law else self.constant_slopes[name].error
+            rows.append(
+                [
+                    name,
+                    number(row["mean"], ".6g"),
+                    known_to(value, in_x, ".4g"),
+                    *(
+                        known_to(value / basis, in_x / abs(basis), ".3f") if basis else MISSING
+                        for basis in (row["mean"], marked)
+                    ),
+                    known_to(share, 2 * in_alpha * math.sqrt(share), ".3f"),
+                    known_to(by_mean, in_mean, ".3g"),
+                    known_to(by_std, 2 * relative * abs(by_std) + error * abs(by_mean), ".3g"),
+                ]
+            )
+        header = ["Variable", "Mean", "Design point", "x*/mean", "Partial factor", "Importance"]
+        header += ["dbeta/dmean", "dbeta/dstd"]
+        if all(row[4] == MISSING for row in rows):
+            header, *rows = ([*line[:4], *line[5:]] for line in (header, *rows))
         return Table("Design point", header, rows)
 
+    def remarks(self) -> list[str]:
+        """The notes, and what the tables have no place for."""
+        bounds = self.system and self.system.bounds
+        series = bounds and "Ditlevsen's bounds on the first-order Pf are {:.2e} to {:.2e}.".format(
+            *bounds
+        )
+        solved = self.solved and f"{self.solved.message} That took {self.solved.calls:,} calls."
+        return [printable(note) for note in (solved, series, *self.notes) if note]
+
+    def _tables(self) -> list[Table]:
+        return [
+            *([self.sweep.table()] if self.sweep else []),
+            self.probability_table(),
+            *([self.mode_table(_MOST_MODES_SHOWN)] if self.modes else []),
+            *([self.variable_table()] if self.form.converged else []),
+        ]
+
+    def __repr__(self) -> str:
+        """What `relia run` prints."""
+        title, answer = printable(self.problem.title), "\n".join(self.answer())
+        notes = [textwrap.fill(note, _LINE, subsequent_indent="  ") for note in self.remarks()]
+        opening = [title, answer] if self.verdict is None else [answer, title]
+        tables = [*(table.text() for table in self._tables()), self.law_table().text(left=2)]
+        return "\n\n".join(filter(None, [*opening, *tables, "\n".join(notes)]))
+
+    def _repr_html_(self) -> str:
+        answer = "".join(f"<p><strong>{escape(line)}</strong></p>" for line in self.answer())
+        notes = "".join(
+            f"<li>{escape(note)}</li>" for note in (*self.remarks(), self.error) if note
+        )
+        return f"{answer}{''.join(table._repr_html_() for table in self._tables())}<ul>{notes}</ul>"
+
     def as_json(self) -> dict[str, Any]:
+        """Plain values, in which a number that does not exist is None."""
         form_fields = (
             "method converged status message beta pf u alpha x importance iterations calls"
         )
@@ -121,7 +221,14 @@ class Analysis:
             {
                 "title": self.problem.title,
                 "error": self.error,
+                "answer": " ".join(self.answer()),
+                "target_beta": self.problem.target_beta,
+                "verdict": self.verdict,
+                "solved": _fields(self.solved, "name value target_beta beta message calls"),
+                "sweep": self.sweep and self.sweep.as_json(),
                 "form": _fields(self.form, form_fields),
+                "modes": [_fields(m, "name beta pf share governs status") for m in self.modes],
+                "system": _fields(self.system, "pf beta bounds calls"),
                 "variables": self.variables(),
                 "laws": self.laws(),
                 "sorm": _fields(self.sorm, f"{' '.join(FORMULAS)} pf invalid curvatures calls"),
@@ -130,61 +237,6 @@ class Analysis:
                 "notes": self.notes,
             }
         )
-
-
-def analyse(
-    problem: Problem,
-    method: str = "auto",
-    *,
-    form_only: bool = False,
-    seed: int = 0,
-    max_calls: int = DEFAULT_MAX_CALLS,
-    on_nan: str = "error",
-) -> Analysis:
-    """FORM, sampling and SORM within `max_calls` in all. If sampling fails, FORM is kept."""
-    seed, max_calls = whole("seed", seed, least=0), whole("max_calls", max_calls)
-    design = form(problem, method, max_calls=max_calls)
-    calls, notes = design.calls, [f"FORM: {design.message}"]
-    applies = design.status is not Status.DISCRETE or form_only  # else sampling is the answer
-    error = None if design.converged or not applies else f"FORM did not converge. {design.message}"
-    if form_only:
-        return Analysis(problem, design, None, None, calls, tuple(notes), error)
-
-    sorm_cost = curvature_calls(problem.dimension)
-    with_sorm = problem.dimension <= _MOST_SORM_VARIABLES and 4 * sorm_cost <= max_calls - calls
-    sampling = second = None
-    if (budget := max_calls - calls - with_sorm * sorm_cost) < LEAST_CALLS:
-        notes.append("Sampling was left out: no calls were left for it.")
-    else:
-        try:
-            sampling = failure_probability(problem, max_calls=budget, seed=seed, on_nan=on_nan)
-        except ModelError as failure:
-            error = f"sampling stopped: {failure}"
-        else:
-            calls += sampling.calls
-            notes += [f"Sampling: {sampling.message}", *_other_points(design, sampling)]
-    if problem.discrete:
-        notes.append("SORM was left out: it does not apply to discrete variables.")
-    elif design.converged and design.alpha.any() and with_sorm:
-        second = sorm(problem, design)
-        calls += second.calls
-        notes += [f"{name.capitalize()} is invalid: {why}." for name, why in second.invalid.items()]
-    elif design.converged and not with_sorm:
-        notes.append(f"SORM was left out: it would take {sorm_cost:,} calls.")
-    return Analysis(problem, design, second, sampling, calls, tuple(notes), error)
-
-
-def _other_points(design: FormResult, sampling: FailureProbability) -> list[str]:
-    found = () if design.cases else sampling.design_points
-    if found and abs(found[0].beta) < abs(design.beta) - 0.01:
-        return [
-            f"Warning: sampling found a nearer design point, at beta = {found[0].beta:.2f}. FORM, "
-            "SORM and the design values describe a lesser failure region; rely on the sampled Pf."
-        ]
-    if len(found) > 1:
-        betas = ", ".join(f"{point.beta:.2f}" for point in found)
-        return [f"There are design points at beta = {betas}. FORM and SORM see only one."]
-    return []
 
 
 def _fields(result: Any, names: str) -> dict[str, Any] | None:
@@ -197,6 +249,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(item) for item in value]
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -19,6 +19,17 @@ def number(value: float, spec: str = ".4f") -> str:
     return format(0.0, spec) if float(text.rstrip("%").replace(",", "")) == 0 else text
 
 
+def known_to(value: float, error: float, spec: str) -> str:
+    """As `number` with a spec such as ".3f" or ".4g", but without digits that `error` spoils."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return number(value, spec)
+    places = -math.ceil(math.log10(2 * error))
+    if spec.endswith("f"):
+        return number(value, f".{max(0, min(int(spec[1:-1]), places))}f")
+    digits = places + 1 + math.floor(math.log10(abs(value) or error))
+    return number(value if digits >= int(spec[1:-1]) else round(value, places), spec)
+
+
 def escape(text: object) -> str:
     """As HTML. A dollar sign gets an element of its own, or Jupyter would start a formula at it."""
     return html.escape(str(text)).replace("$", "<span>$</span>")
@@ -55,7 +66,7 @@ class Table:
         return "\n".join(
             "  ".join(
                 align(cell, width) for align, cell, width in zip(aligns, line, widths, strict=True)
-            )
+            ).rstrip()
             for line in lines
         )
 

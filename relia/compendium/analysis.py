@@ -1,5 +1,5 @@
-"""The name under which notebooks import relia.analysis.summary."""
+"""The name under which notebooks import the analysis."""
 
-from relia.analysis.summary import Analysis, analyse
+from relia.facade import Analysis, analyse
 
 __all__ = ["Analysis", "analyse"]

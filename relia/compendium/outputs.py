@@ -31,8 +31,8 @@ class Outputs:
     A label is the paper's own ("2", "2a") or a name of ours ("off-surface").
     """
 
-    def __init__(self, folder: str) -> None:
-        self._folder = None
+    def __init__(self, folder: str, display: Callable[..., Any] = display) -> None:
+        self._folder, self._display = None, display
         if folder := folder or os.environ.get(OUTPUT_VARIABLE, ""):
             self._folder = Folder(Path(folder))
 
@@ -49,23 +49,29 @@ class Outputs:
         caption = _numbered("Figure", label, caption)
         about = {"image/png": {"width": round(100 * figure.get_figwidth())}, "file": f"{stem}.png"}
         image = {"image/png": base64.b64encode(png).decode(), "text/plain": caption}
-        display(image, raw=True, metadata=about)
-        display({"text/html": f"<p><em>{escape(caption)}</em></p>"}, raw=True)
+        self._display(image, raw=True, metadata=about)
+        self._display({"text/html": f"<p><em>{escape(caption)}</em></p>"}, raw=True)
 
     def problem(self, problem: Problem) -> None:
         """Its limit state, typeset, and its variables."""
-        display({"text/markdown": statement(problem)}, raw=True)
+        self._display({"text/markdown": statement(problem)}, raw=True)
 
     def source(self, *functions: Callable[..., Any]) -> None:
         code = "\n\n".join(textwrap.dedent(inspect.getsource(f)) for f in functions)
-        display({"text/markdown": f"```python\n{code}```"}, raw=True)
+        self._display({"text/markdown": f"```python\n{code}```"}, raw=True)
 
     def table(
         self, label: int | str, caption: str, header: Sequence[str], rows: Iterable[Sequence[Any]]
     ) -> None:
         table = Table(_numbered("Table", label, caption), header, rows)
         self.save_table(label, table)
-        display(table)
+        self._display({"text/html": table._repr_html_(), "text/plain": repr(table)}, raw=True)
+
+    def text(self, *paragraphs: str, strong: bool = False) -> None:
+        """Plain text, which stays text whatever it holds."""
+        pattern = "<p><strong>{}</strong></p>" if strong else "<p>{}</p>"
+        page = "".join(pattern.format(escape(paragraph)) for paragraph in paragraphs)
+        self._display({"text/html": page, "text/plain": "\n".join(paragraphs)}, raw=True)
 
     def save_table(self, label: int | str, table: Table) -> None:
         if self._folder:

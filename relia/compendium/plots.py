@@ -130,13 +130,15 @@ def sections(problem: Problem, points: Mapping[str, Array], reach: float) -> Fig
     return figure
 
 
-def draw_surface(axes: Axes, horizontal: Array, vertical: Array, g: Array) -> None:
+def draw_surface(
+    axes: Axes, horizontal: Array, vertical: Array, g: Array, label: str = "Failure, g ≤ 0"
+) -> None:
     """The line g = 0 and the failure region, from values on a grid."""
     if (g <= 0).any():
         axes.contourf(horizontal, vertical, g, [-np.inf, 0], colors=style.FAILURE_SHADE, zorder=0)
         if (g > 0).any():
             axes.contour(horizontal, vertical, g, [0], colors="black", linewidths=1.2)
-    axes.fill([], [], facecolor=style.FAILURE_SHADE, edgecolor="black", label="Failure, g ≤ 0")
+    axes.fill([], [], facecolor=style.FAILURE_SHADE, edgecolor="black", label=label)
     axes.set(xlim=horizontal[[0, -1]], ylim=vertical[[0, -1]], aspect="equal")
 
 

@@ -4,27 +4,43 @@ import math
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import special
 
+from relia.analysis.sweeps import Sweep
 from relia.compendium import style
 from relia.compendium.crosschecks import standard
-from relia.compendium.plots import draw_surface, sections
+from relia.compendium.plots import draw_surface, histories, sections
 from relia.model.conditional import Conditional
 from relia.model.discrete import Discrete
+from relia.model.formula import Formula
 from relia.model.problem import Problem
 from relia.model.records import Array
 from relia.search.auto.subspace import extended
 from relia.search.result import FormResult
 
 _MOST_BARS, _MOST_DENSITIES = 20, 24
+_MODE_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PINK)
+_MOST_CURVES = len(_MODE_COLOURS)
 _TAIL = 1e-3  # of a law, left out at each end of its plot
 
 
 def section(problem: Problem, result: FormResult) -> Figure:
-    """The limit state and the search path: in the plane itself, or projected on a section."""
+    """The limit state and the search path: in the plane itself, or projected on a section.
+
+    A callable is never evaluated for it; FORM's plane stands in for its surface.
+    """
+    is_cheap = isinstance(problem.limit_state, Formula)
+    problem = (
+        problem.with_mode(problem.limit_state)
+        if isinstance(problem.limit_state, Formula)
+        else problem
+    )
     path = np.array([iterate.u for iterate in result.history])
     if result.cases:  # the search held the discrete variables at the governing values
         path[:, list(problem.discrete)] = result.u[list(problem.discrete)]
     reach = max(3.0, abs(result.beta) + 1.5) if result.converged else 6.0
+    if problem.dimension == 1 and not is_cheap:
+        return histories([result], by_calls=True)
     if problem.dimension == 1:
         return sections(problem, {"Design point": result.u} if result.beta else {}, reach)
     if problem.dimension == 2:
@@ -35,8 +51,13 @@ def section(problem: Problem, result: FormResult) -> Figure:
         labels = ["u towards the end of the search", "u across it"]
     figure, (axes,) = style.new_figure(height=5.4, width=6.4)
     ticks, limit_state = np.linspace(-reach, reach, 121), standard(problem)
-    g = [limit_state(np.outer(ticks, basis[0]) + height * basis[1]) for height in ticks]
-    draw_surface(axes, ticks, ticks, np.array(g))
+    rows = (np.outer(ticks, basis[0]) + height * basis[1] for height in ticks)
+    if is_cheap:
+        draw_surface(axes, ticks, ticks, np.array([limit_state(row) for row in rows]))
+    else:
+        beta = float(result.u @ result.alpha)
+        g = np.array([beta - row @ result.alpha for row in rows])
+        draw_surface(axes, ticks, ticks, g, "FORM's failure")
     projected = path @ basis.T
     look = style.line_style(result.method)
     look.update(label="Search path", marker="o")
@@ -49,6 +70,36 @@ def section(problem: Problem, result: FormResult) -> Figure:
         axes.plot(*projected[-1], "*", color=style.RED, markersize=14, label="Design point")
     axes.set(xlabel=labels[0], ylabel=labels[1])
     style.legend_below(figure, axes)
+    return figure
+
+
+def sweep_curve(sweep: Sweep) -> Figure:
+    """β against the parameter, with each of the nearest modes and the target."""
+    figure, (axes,) = style.new_figure()
+    order = np.argsort(sweep.values)
+    values, forms = sweep.values[order], [sweep.forms[k] for k in order]
+    by_mode = [{mode.name: mode.beta for mode in design.modes} for design in forms]
+    governing = dict.fromkeys(m.name for design in forms for m in design.modes if m.governs)
+    axes.plot(values, sweep.beta[order], "o-", color="black", label="FORM", zorder=3)
+    if sweep.samplings:
+        found = [sweep.samplings[k] for k in order]
+        high, low = -special.ndtri(np.array([sampling.interval for sampling in found]).T)
+        axes.plot(
+            values, [s.beta for s in found], "s", color=style.RED, label="Sampling, 95%", zorder=4
+        )
+        axes.vlines(values, low, high, color=style.RED)
+    if sweep.target_beta is not None:
+        axes.axhline(sweep.target_beta, color=style.GREY, linestyle=":", label="Target")
+    axes.set_ylim(*axes.get_ylim())  # a mode that is far from governing may leave the picture
+    for index, name in enumerate(list(governing)[:_MOST_CURVES] if len(governing) > 1 else ()):
+        label = _shortened(name) if style.drawable(name) else f"mode {index + 1}"
+        betas = [betas.get(name, math.nan) for betas in by_mode]
+        axes.plot(
+            values, betas, "--", color=_MODE_COLOURS[index], label=f" {label}"
+        )  # _x is hidden
+    name = sweep.name if style.drawable(sweep.name) else "The parameter"
+    axes.set(xlabel=name, ylabel="Reliability index β")
+    style.legend_below(figure, axes, 5)
     return figure
 
 
@@ -130,4 +181,8 @@ def _plane_of(path: Array) -> Array:
 def _short(problem: Problem, name: str) -> str:
     if not style.drawable(name):  # its place in the tables says more than empty boxes
         return f"variable {list(problem.variables).index(name) + 1}"
+    return _shortened(name)
+
+
+def _shortened(name: str) -> str:
     return name if len(name) <= 24 else name[:23] + "…"

@@ -85,25 +85,29 @@ def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 
+def use() -> None:
+    matplotlib.rcdefaults()
+    matplotlib.rcParams.update(
+        {
+            "axes.formatter.useoffset": False,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PINK, SKY]),
+            "axes.spines.right": False,
+            "axes.spines.top": False,
+            "axes.titlesize": 10,
+            "font.size": 10,
+            "grid.color": "#E2E2E2",
+            "grid.linewidth": 0.6,
+            "legend.frameon": False,
+            "legend.fontsize": 9,
+            "lines.linewidth": 1.4,
+            "lines.markersize": 4,
+            "pdf.fonttype": 42,
+            "text.parse_math": False,  # a label from a user's file stays text
+        }
+    )
+
+
 logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # "building the font cache"
-matplotlib.rcdefaults()
-matplotlib.rcParams.update(
-    {
-        "axes.formatter.useoffset": False,
-        "axes.grid": True,
-        "axes.axisbelow": True,
-        "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PINK, SKY]),
-        "axes.spines.right": False,
-        "axes.spines.top": False,
-        "axes.titlesize": 10,
-        "font.size": 10,
-        "grid.color": "#E2E2E2",
-        "grid.linewidth": 0.6,
-        "legend.frameon": False,
-        "legend.fontsize": 9,
-        "lines.linewidth": 1.4,
-        "lines.markersize": 4,
-        "pdf.fonttype": 42,
-        "text.parse_math": False,  # a label from a user's file stays text
-    }
-)
+use()

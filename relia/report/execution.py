@@ -96,7 +96,7 @@ def execute(source: Path, parameters: Mapping[str, Any], folder: Path) -> Run:
     )
     if run.returncode:
         raise NotebookError(f"{source.name}: {_failure(folder / 'executed.ipynb', run.stderr)}")
-    notebook = _normalised(read_notebook(folder / "executed.ipynb"), keep_injected=bool(parameters))
+    notebook = normalised(read_notebook(folder / "executed.ipynb"), keep_injected=bool(parameters))
     files = read_files(folder / FIGURES)
     notebook.metadata.files = sorted(files)
     return Run(notebook, files)
@@ -121,7 +121,7 @@ def _failure(executed: Path, log: str) -> str:
     return f"papermill failed: {log.strip().rpartition(chr(10))[2]}"
 
 
-def _normalised(notebook: NotebookNode, keep_injected: bool) -> NotebookNode:
+def normalised(notebook: NotebookNode, keep_injected: bool) -> NotebookNode:
     """Without times, random ids, the Python version or the way that streams were chunked."""
     for cell in tagged(notebook, "injected-parameters"):
         cell.id = "injected-parameters"

@@ -44,6 +44,8 @@ def notebook_page(notebook: NotebookNode, *, subject: str | None = None) -> str:
     renderer = _Renderer(notebook)
     markdown: Any = mistune.create_markdown(renderer=renderer, plugins=["table", "math"])
     cells = [_cell(cell, markdown) for cell in notebook.cells]
+    if subject is not None:  # its reader wants the results; the notebook beside it has the code
+        cells = [cell | {"code": ""} for cell in cells if cell["body"]]
     return render(
         "notebook.html",
         title=subject or title_of(notebook),

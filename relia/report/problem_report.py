@@ -1,13 +1,25 @@
-"""`relia run --report`: the template notebook, run on a user's problem file."""
+"""The report of a finished analysis: the template notebook's cells, run on it in this process."""
 
-import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
 
+from nbformat import NotebookNode, v4
+
+from relia.analysis.summary import Analysis
 from relia.compendium.folder import Folder
+from relia.compendium.outputs import Outputs
 from relia.compendium.resources import NOTEBOOKS
-from relia.report.execution import FIGURES, as_bytes, execute, files_of, read_notebook
+from relia.model.formula import Formula
+from relia.report.execution import (
+    FIGURES,
+    as_bytes,
+    files_of,
+    normalised,
+    read_files,
+    read_notebook,
+    tagged,
+)
 from relia.report.pages import notebook_page
 from relia.report.unlisted import is_our_notebook, is_our_page, shown_in
 
@@ -15,26 +27,24 @@ _TEMPLATE, _PAGE = NOTEBOOKS / "your_problem.ipynb", "index.html"
 
 
 class ProblemReport:
-    """index.html, the executed notebook and figures/ in `out`. Refuses at once on a clash."""
+    """index.html, the notebook and figures/ in `out`. Refuses at once on a clash."""
 
     def __init__(self, out: Path) -> None:
         self._top = Folder(out, lambda path: is_our_page(path) or is_our_notebook(path))
         self._figures = Folder(out / FIGURES, shown_in([out / _TEMPLATE.name]))
         self._check()
 
-    def write(self, problem_file: Path, title: str, **parameters: Any) -> Path:
+    def write(self, analysis: Analysis, compare_methods: bool | None = None) -> Path:
         """Returns the page."""
-        with tempfile.TemporaryDirectory() as name:
-            scratch = Path(name)
-            # By a copy, so that a report to be passed on holds no path of this machine.
-            shutil.copyfile(problem_file, scratch / "problem.toml")
-            parameters["problem_file"] = "problem.toml"
-            notebook, figures = execute(_TEMPLATE, parameters, scratch)
-        notebook.cells = [c for c in notebook.cells if "tutorial" not in c.metadata.get("tags", [])]
-        for cell in notebook.cells:  # a library's warning names a path of this machine
-            if cell.cell_type == "code":
-                cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
-        page = notebook_page(notebook, subject=title).encode()
+        if compare_methods is None:
+            compare_methods = isinstance(analysis.problem.limit_state, Formula)
+        notebook = _cells_for(analysis, compare_methods)
+        with tempfile.TemporaryDirectory() as scratch:
+            _run(notebook, analysis, scratch)
+            figures = read_files(Path(scratch))
+        notebook = normalised(notebook, keep_injected=True)
+        notebook.metadata.files = sorted(figures)
+        page = notebook_page(notebook, subject=analysis.problem.title).encode()
         self._check()
         self._figures.write(figures, drop_others=True)
         self._top.write({_TEMPLATE.name: as_bytes(notebook), _PAGE: page})
@@ -43,3 +53,31 @@ class ProblemReport:
     def _check(self) -> None:
         self._top.check([_PAGE, _TEMPLATE.name])
         self._figures.check(files_of(read_notebook(_TEMPLATE)))
+
+
+def _cells_for(analysis: Analysis, compare_methods: bool) -> NotebookNode:
+    """The template without the sections that do not apply, and with the analysis's settings."""
+    notebook = read_notebook(_TEMPLATE)
+    applies = {"modes": analysis.modes, "sweep": analysis.sweep, "methods": compare_methods}
+    for tag in ["tutorial", *(tag for tag, wanted in applies.items() if not wanted)]:
+        notebook.cells = [cell for cell in notebook.cells if cell not in tagged(notebook, tag)]
+    # A report to be passed on holds no path of this machine.
+    settings = {"problem_file": "problem.toml", **analysis.settings}
+    source = "\n".join(f"{name} = {value!r}" for name, value in settings.items())
+    injected = v4.new_code_cell(source, metadata={"tags": ["injected-parameters"]})
+    notebook.cells.insert(notebook.cells.index(tagged(notebook, "parameters")[0]) + 1, injected)
+    return notebook
+
+
+def _run(notebook: NotebookNode, analysis: Analysis, folder: str) -> None:
+    """All but the cell that would analyse the problem. No text of a user's is run."""
+
+    def display(data: dict[str, str], raw: bool, metadata: dict[str, Any] | None = None) -> None:
+        cell.outputs.append(v4.new_output("display_data", data, metadata=metadata or {}))
+
+    names: dict[str, Any] = {"analysis": analysis, "show": Outputs(folder, display)}
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = []
+            if cell not in tagged(notebook, "analysis"):
+                exec(compile(cell.source, _TEMPLATE.name, "exec"), names)

@@ -1,0 +1,294 @@
+"""`solve_for`: the value of a constant or a parameter that gives a target β.
+
+The last design point is the warm start. It is moved out to the target along its own direction, and
+the value is found at which g is zero there, for one call a trial. The error of that value is second
+order in the turn of the direction, so two or three searches settle it. Where that fails, each trial
+takes a search of its own.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from relia.analysis.roots import Root
+from relia.model.account import Account, BudgetSpent
+from relia.model.errors import ProblemError, finite, shorten, whole
+from relia.model.evaluation import Evaluator
+from relia.model.parameters import Parameter
+from relia.model.problem import Problem
+from relia.model.records import Record
+from relia.probability.automatic import (
+    DEFAULT_MAX_CALLS,
+    LEAST_CALLS,
+    FailureProbability,
+    estimate_probability,
+)
+from relia.probability.sampler import Sampler, check_options
+from relia.search.auto.constraint import FARTHEST
+from relia.search.design_point import find, nearer
+from relia.search.result import FormResult, listed
+from relia.search.status import Status
+from relia.search.systems import governing_modes
+
+_TOLERANCE, _NEAR_ENOUGH, _NOISY = 1e-4, 5e-4, 5e-3  # in β; the last if rounds gain no more
+_ON_RAY = 1e-3  # of the miss in β: how closely a round finds its value
+_FIRST_STEP = 0.05  # relative
+_DECADES = 6  # either way from the given value, unless there are bounds
+_MOST_ROUNDS = 7
+_SAMPLED_COV, _SAMPLINGS = 0.025, 4  # each sampling may take one part in so many of the calls left
+
+
+class Unreached(ProblemError):
+    """No value gives the target. The message has the range of β that was reached."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Solution(Record):
+    """`problem` has the `value`. `beta` is by `form`, or by `sampling` if that was solved on."""
+
+    name: str
+    value: float
+    target_beta: float
+    beta: float
+    problem: Problem = field(compare=False)
+    form: FormResult
+    sampling: FailureProbability | None
+    calls: int
+    message: str
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [
+            (self.name, f"{self.value:.5g}"),
+            ("beta", f"{self.beta:.3f}"),
+            ("message", self.message),
+            ("calls", f"{self.calls:,}"),
+        ]
+
+
+def solve_for(
+    problem: Problem,
+    name: str,
+    beta: float | None = None,
+    *,
+    bounds: tuple[float, float] | None = None,
+    sampled: bool = False,
+    seed: int | None = 0,
+    max_calls: int = DEFAULT_MAX_CALLS,
+    on_nan: str = "error",
+) -> Solution:
+    """The value of a constant, or of a parameter such as "R.mean", at which β is `beta`.
+
+    beta: by default the problem's `target_beta`.
+    bounds: where to look. Without them the value keeps its sign, and may change a millionfold.
+    sampled: solve on the β of `failure_probability`, not of FORM.
+
+    Raises ProblemError, with the range of β that was reached, if no value gives the target.
+    """
+    account = Account(whole("max_calls", max_calls))
+    with account.showing():
+        return solve(account, problem, name, beta, bounds, sampled, seed, on_nan)
+
+
+def solve(
+    account: Account,
+    problem: Problem,
+    name: str,
+    beta: float | None,
+    bounds: tuple[float, float] | None,
+    sampled: bool,
+    seed: int | None,
+    on_nan: str,
+) -> Solution:
+    """`solve_for`, on the account of a larger analysis."""
+    parameter = Parameter(problem, name)
+    check_options(seed, on_nan)
+    if (target := problem.target_beta if beta is None else finite("beta", beta)) is None:
+        raise ProblemError(f"to solve for {name}, give a target_beta")
+    solver = _Solver(account, parameter, target, _Scale(parameter.value, bounds))
+    try:
+        s = solver.by_form()
+        s = solver.by_sampling(s, seed, on_nan) if sampled else s
+    except BudgetSpent:
+        raise solver.unreached("The calls ran out before it was found; raise max_calls.") from None
+    if s is None:
+        raise solver.unreached("" if bounds else "Give bounds to look elsewhere.")
+    return solver.solution(s, sampled)
+
+
+def index_of(design: FormResult) -> float:
+    """β, which is infinite if the limit state never changes sign."""
+    if design.status is Status.NO_SURFACE:
+        return math.inf if design.history[0].g > 0 else -math.inf
+    return design.beta
+
+
+class _Scale:
+    """The value as a function of s: exponential if it keeps its sign, and otherwise sinh."""
+
+    def __init__(self, given: float, bounds: tuple[float, float] | None) -> None:
+        reach = 10.0**_DECADES
+        ends = sorted([given / reach, given * reach]) if given else [-(reach**2), reach**2]
+        if bounds is not None:
+            ends = [finite("bounds", end) for end in (bounds if np.shape(bounds) == (2,) else ())]
+            if not ends or not ends[0] < ends[1]:
+                raise ProblemError(f"bounds must be (lowest, highest), not {shorten(bounds)}")
+        self._ends, start = ends, min(max(given, ends[0]), ends[1])
+        self._is_logarithmic = ends[0] > 0 or ends[1] < 0
+        self._unit = start or min(1.0, ends[1] - ends[0])
+        inverse: Callable[[float], float] = math.log if self._is_logarithmic else math.asinh
+        low, high = sorted(inverse(end / self._unit) for end in ends)
+        self.start, self.limits = inverse(start / self._unit), (low, high)
+
+    def value(self, s: float) -> float:
+        value = self._unit * (math.exp(s) if self._is_logarithmic else math.sinh(s))
+        return min(max(value, self._ends[0]), self._ends[1])
+
+
+class _Solver:
+    def __init__(self, account: Account, parameter: Parameter, target: float, scale: _Scale):
+        self.account, self.parameter, self.target, self.scale = account, parameter, target, scale
+        self.before = account.calls
+        self.designs: dict[float, FormResult] = {}  # by s
+        self.samplings: dict[float, FailureProbability] = {}
+        self.reached: dict[float, float] = {}  # β by s
+        self.trouble = ""  # why a trial gave no β
+
+    def by_form(self) -> float | None:
+        s: float | None = self.scale.start
+        for _ in range(_MOST_ROUNDS):
+            if s is None or not self.miss(s):
+                break
+            s = self.aimed(s)
+        best = min(self.reached, key=lambda at: np.nan_to_num(abs(self.miss(at)), nan=np.inf))
+        if abs(self.miss(best)) < (_NEAR_ENOUGH if s is None else _NOISY):
+            return best
+        return self.root(self.miss, self.scale.start).find(_FIRST_STEP)
+
+    def aimed(self, s: float) -> float | None:
+        """The value at which the surface passes the target on the ray of the design point at s."""
+        design = self.designs.get(s)
+        if design is None or not design.converged or not design.beta:
+            return None
+        u = design.u + (self.target - design.beta) * design.alpha
+        slope = abs(design.history[0].g / design.history[-1].beta)
+
+        def height(at: float, of_mode: bool) -> float:
+            try:
+                problem = self.problem_at(at)
+                if of_mode and len(modes := governing_modes(problem, design)) == 1:
+                    problem = problem.with_mode(modes[0])
+                gap = Evaluator(problem, self.account).value(u) / slope
+            except ProblemError:
+                return math.nan
+            return 0.0 if abs(gap) < _ON_RAY * max(_TOLERANCE, abs(self.miss(s))) else gap
+
+        near = self.root(partial(height, of_mode=True), s).find(_FIRST_STEP, scan=False)
+        return (
+            self.root(partial(height, of_mode=False), s).find(_FIRST_STEP) if near is None else near
+        )
+
+    def by_sampling(self, s: float | None, seed: int | None, on_nan: str) -> float | None:
+        """From FORM's answer, and at first by FORM's slope. One standard error is near enough."""
+
+        def miss(at: float) -> float:
+            if at not in self.samplings:
+                if math.isnan(self.miss(at)) and at not in self.designs:
+                    return math.nan
+                self.account.afford(_SAMPLINGS * LEAST_CALLS)
+                with self.account.allowing(self.account.left / _SAMPLINGS):
+                    sampler = Sampler(self.problem_at(at), seed, on_nan, account=self.account)
+                    self.samplings[at] = estimate_probability(
+                        sampler, _SAMPLED_COV, self.designs[at]
+                    )
+            found = self.samplings[at]
+            error = found.std_error * math.sqrt(2 * math.pi * math.exp(min(found.beta**2, 700)))
+            return self.gap(found.beta, min(error, 0.1) if found.std_error else 0.0)
+
+        step, start = _FIRST_STEP, self.scale.start if s is None else s
+        if s is not None and miss(s):
+            other = s + _FIRST_STEP if s + _FIRST_STEP < self.scale.limits[1] else s - _FIRST_STEP
+            if abs(rise := self.miss(other) - self.miss(s)) > _NEAR_ENOUGH:
+                step = float(np.clip(-miss(s) * (other - s) / rise, -1, 1))
+        try:
+            return self.root(miss, start).find(step)
+        finally:
+            self.reached = {at: found.beta for at, found in self.samplings.items()}
+
+    def root(self, miss: Callable[[float], float], start: float) -> Root:
+        return Root(miss, start, self.scale.limits)
+
+    def problem_at(self, s: float) -> Problem:
+        return self.parameter.at(self.scale.value(s))
+
+    def gap(self, beta: float, tolerance: float = _TOLERANCE) -> float:
+        gap = float(np.clip(beta, -FARTHEST, FARTHEST)) - self.target
+        return 0.0 if abs(gap) < tolerance else gap
+
+    def miss(self, s: float) -> float:
+        """β less the target; NaN where the law, the model or the search fails."""
+        if s not in self.reached:
+            design = self.searched(s)
+            self.reached[s] = math.nan if design is None else index_of(design)
+            self.designs |= {} if design is None else {s: design}
+        return self.gap(self.reached[s])
+
+    def searched(self, s: float) -> FormResult | None:
+        try:
+            evaluator = Evaluator(self.problem_at(s), self.account)
+            design = find(evaluator)
+            below, above = (
+                [at for at in self.designs if at < s],
+                [at for at in self.designs if at > s],
+            )
+            for at in (*sorted(below)[-1:], *sorted(above)[:1]):
+                design = nearer(evaluator, design, self.designs[at])
+        except ProblemError as error:
+            if s == self.scale.start and self.scale.value(s) == self.parameter.value:
+                raise
+            self.trouble = f"{error}."
+            return None
+        if design.status is Status.MAX_CALLS:
+            raise BudgetSpent
+        if math.isnan(index_of(design)):
+            self.trouble = design.message
+        return design
+
+    def unreached(self, advice: str) -> Unreached:
+        name, value = self.parameter.name, self.scale.value
+        known = sorted((beta, value(s)) for s, beta in self.reached.items() if not math.isnan(beta))
+        parts = [f"no value of {name} was found that gives beta = {self.target:g}."]
+        if known:
+            values = [at for _, at in known]
+            parts.append(
+                f"With {name} from {min(values):.4g} to {max(values):.4g}, beta ranged from "
+                f"{known[0][0]:.3f} to {known[-1][0]:.3f}."
+            )
+            best = min(
+                self.designs.values(),
+                key=lambda design: np.nan_to_num(abs(index_of(design) - self.target), nan=np.inf),
+            )
+            if names := [mode.name for mode in best.modes if mode.governs]:
+                parts.append(f"Where it comes nearest, it is governed by {listed(names)}.")
+        parts += [f"Some values gave no beta: {self.trouble}" * bool(self.trouble), advice]
+        return Unreached(" ".join(filter(None, parts)))
+
+    def solution(self, s: float, sampled: bool) -> Solution:
+        sampling, design = self.samplings[s] if sampled else None, self.designs[s]
+        beta = sampling.beta if sampling else index_of(design)
+        message = f"Solved on the beta of {'sampling' if sampled else 'FORM'}."
+        if not sampled and abs(beta - self.target) > _NOISY:
+            message += " Beta jumps across the target here; this is the side that meets it."
+        return Solution(
+            name=self.parameter.name,
+            value=self.scale.value(s),
+            target_beta=self.target,
+            beta=beta,
+            problem=self.problem_at(s),
+            form=design,
+            sampling=sampling,
+            calls=self.account.calls - self.before,
+            message=message,
+        )

@@ -1,0 +1,159 @@
+"""`sweep`: β against a constant or a parameter."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from relia.analysis.sizing import index_of
+from relia.analysis.tables import Table, number, printable
+from relia.model.account import Account
+from relia.model.errors import ProblemError, finite, shorten, whole
+from relia.model.evaluation import Evaluator
+from relia.model.parameters import Parameter
+from relia.model.problem import Problem
+from relia.model.records import Array, Record
+from relia.probability.automatic import (
+    DEFAULT_MAX_CALLS,
+    DEFAULT_TARGET_COV,
+    LEAST_CALLS,
+    FailureProbability,
+    estimate_probability,
+)
+from relia.probability.sampler import Sampler, check_options
+from relia.search.design_point import find, nearer
+from relia.search.result import FormResult, listed
+from relia.search.status import Status
+
+MOST_VALUES = 10_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Record):
+    """FORM at each of the `values`, and sampling too if it was asked for."""
+
+    name: str
+    values: Array
+    forms: tuple[FormResult, ...]
+    samplings: tuple[FailureProbability, ...]
+    target_beta: float | None
+    calls: int
+
+    @property
+    def beta(self) -> Array:
+        """By FORM: infinite where g never changes sign, and NaN where the search failed."""
+        return np.array([index_of(design) for design in self.forms])
+
+    @property
+    def pf(self) -> Array:
+        return special.ndtr(-self.beta)
+
+    def table(self) -> Table:
+        columns: dict[str, Iterable[str]] = {
+            "beta": (number(beta, ".3f") for beta in self.beta),
+            "Pf": (number(pf, ".2e") for pf in self.pf),
+        }
+        if self.samplings:
+            columns["Sampled beta"] = (number(found.beta, ".3f") for found in self.samplings)
+            columns["Sampled Pf"] = (number(found.pf, ".2e") for found in self.samplings)
+            columns["95% interval"] = (
+                "{:.2e} to {:.2e}".format(*s.interval) for s in self.samplings
+            )
+        if any(remarks := list(map(_remark, self.forms))):
+            columns["Governed by" if all(f.converged for f in self.forms) else "Remark"] = remarks
+        rows = zip((f"{value:.6g}" for value in self.values), *columns.values(), strict=True)
+        return Table(f"Beta against {self.name}", [self.name, *columns], rows)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "values": self.values,
+            "beta": self.beta,
+            "pf": self.pf,
+            "status": [design.status for design in self.forms],
+            "sampled_pf": [found.pf for found in self.samplings] or None,
+            "sampled_interval": [found.interval for found in self.samplings] or None,
+            "calls": self.calls,
+        }
+
+    def __repr__(self) -> str:
+        return self.table().text()
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+
+def sweep(
+    problem: Problem,
+    name: str,
+    values: Iterable[float],
+    *,
+    sampled: bool = False,
+    seed: int | None = 0,
+    max_calls: int = DEFAULT_MAX_CALLS,
+    on_nan: str = "error",
+) -> Sweep:
+    """β at each of the `values` of a constant, or of a parameter such as "R.mean".
+
+    sampled: also run `failure_probability` at each. `max_calls` is for all the values together.
+    """
+    account = Account(whole("max_calls", max_calls))
+    with account.showing():
+        return swept(account, problem, name, values, sampled, seed, on_nan)
+
+
+def checked_values(problem: Problem, name: str, values: Iterable[float]) -> Array:
+    """Refuses an impossible value before any call is spent."""
+    parameter = Parameter(problem, name)
+    is_list = isinstance(values, Iterable) and not isinstance(values, str)
+    numbers = [finite(f"each value of {name}", value) for value in values] if is_list else []
+    if not 0 < len(numbers) <= MOST_VALUES:
+        raise ProblemError(f"give 1 to {MOST_VALUES:,} values of {name}, not {shorten(values)}")
+    for value in numbers:
+        try:
+            parameter.at(value)
+        except ProblemError as error:
+            raise ProblemError(f"at {name} = {value:g}: {error}") from None
+    return np.array(numbers)
+
+
+def swept(
+    account: Account,
+    problem: Problem,
+    name: str,
+    values: Iterable[float],
+    sampled: bool,
+    seed: int | None,
+    on_nan: str,
+) -> Sweep:
+    """`sweep`, on the account of a larger analysis."""
+    numbers, before = checked_values(problem, name, values), account.calls
+    check_options(seed, on_nan)
+    evaluators = [Evaluator(Parameter(problem, name).at(value), account) for value in numbers]
+    forms = []
+    for evaluator in evaluators:
+        spent = account.calls
+        forms.append(replace(find(evaluator), calls=account.calls - spent))
+    neighbours = [(k, k - 1) for k in range(1, len(forms))]
+    for k, other in [*neighbours, *((other, k) for k, other in reversed(neighbours))]:
+        forms[k] = nearer(evaluators[k], forms[k], forms[other])
+    samplings = []
+    for k, evaluator in enumerate(evaluators if sampled else ()):
+        if (share := account.left // (len(forms) - k)) < LEAST_CALLS:
+            raise ProblemError(f"max_calls leaves no calls to sample {len(forms)} values with")
+        with account.allowing(share):
+            sampler = Sampler(evaluator.problem, seed, on_nan, account=account)
+            samplings.append(estimate_probability(sampler, DEFAULT_TARGET_COV, forms[k]))
+    calls = account.calls - before
+    return Sweep(name, numbers, tuple(forms), tuple(samplings), problem.target_beta, calls)
+
+
+def _remark(design: FormResult) -> str:
+    if design.status is Status.NO_SURFACE:
+        return "g never changes sign"
+    if math.isnan(design.beta):
+        return f"no convergence ({design.status})"
+    return printable(listed([mode.name for mode in design.modes if mode.governs], most=3))

@@ -1,0 +1,51 @@
+"""A limit state named as file.py:function. The command line names one, never a problem file."""
+
+import functools
+import sys
+import types
+from pathlib import Path
+from typing import Any
+
+from relia.model.errors import ProblemError, shorten, unknown
+
+
+class PythonModel(functools.partial[Any]):
+    """The function, which a worker process gets by running the file itself."""
+
+    reference: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_file, (self.reference,)
+
+
+def load_model(reference: str) -> PythonModel:
+    file, _, name = reference.rpartition(":")
+    if not file or not name.isidentifier():
+        raise ProblemError(f"--model must be as in solver.py:margin, not {shorten(reference)}")
+    _from_file.cache_clear()
+    return _from_file(f"{Path(file).expanduser().absolute()}:{name}")
+
+
+@functools.cache
+def _from_file(reference: str) -> PythonModel:
+    file, _, name = reference.rpartition(":")
+    path = Path(file)
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise ProblemError(f"{path}: cannot be read: {error.strerror}") from None
+    # Under a name of its own, which hides no library and leaves `if __name__ == "__main__"` alone.
+    module = sys.modules["relia_model"] = types.ModuleType("relia_model")
+    module.__file__ = file
+    if str(path.parent) not in sys.path:
+        sys.path.insert(0, str(path.parent))  # for its neighbours, as a script has them
+    try:
+        exec(compile(source, file, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise ProblemError(f"{path}: running it raised {type(error).__name__}: {error}") from error
+    functions = {key: v for key, v in vars(module).items() if callable(v)}
+    if name not in functions:
+        raise ProblemError(f"{path}: {unknown('function', name, functions)}")
+    model = PythonModel(functions[name])
+    model.reference, vars(model)["__name__"] = reference, name
+    return model

@@ -1,0 +1,136 @@
+"""`solve_for` and `sweep`."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import relia
+from relia.compendium.resources import DATA
+from tests.helpers import assert_near, black_box, published, tallied
+
+N, LN = relia.Normal, relia.Lognormal
+BEAM = relia.load(DATA / "problems" / "beam.toml")
+
+
+def rod(limit_state="R - S - k", resistance=None, k=1.0, **options):
+    return relia.Problem(
+        {"R": resistance or N(10, 1.5), "S": N(4, 2), "k": k}, limit_state, **options
+    )
+
+
+def test_the_published_calibration_for_a_few_searches():
+    problem, seen = tallied(published("calibration"))
+    solution = relia.solve_for(problem, "z", beta=4.3)
+    assert solution.value == pytest.approx(3.0431, abs=2e-4)
+    assert solution.calls == len(seen) < 5 * relia.form(problem).calls
+
+
+@pytest.mark.parametrize(
+    ("problem", "name", "beta", "value"),
+    [
+        (rod(), "k", 1.6, 2),
+        (rod(), "k", -2, 11),
+        (rod(k=0), "k", 3, -1.5),
+        (rod(k=-1e-3), "k", 3, -1.5),
+        (rod("R - S - 1e6*k", k=0), "k", 1.6, 2e-6),
+        (rod(), "R.mean", 4, 15),
+        (rod(resistance=N(10, cov=0.15)), "R.mean", 2, 10),
+        (rod(resistance=N(5, cov=0.15)), "R.mean", 2, 10),
+        (rod(resistance=N(10, cov=0.3)), "R.std", 2, 1.5),
+        (rod(resistance=N(10, 3)), "R.cov", 2, 0.15),
+        (rod(resistance=stats.norm(10, 1.5)), "R.mean", 4, 15),
+        (rod(resistance=N(10, 1.5, fractile=0.5)), "R.characteristic", 4, 15),
+        (rod("R - S", N("10*k", 1.5)), "k", 4, 1.4),
+        (rod("R - S - 10*ln(k/50)^2"), "k", 2.3, 50 * math.exp(-(0.025**0.5))),
+        (rod("min(R - S + 1e-9*k, k - S)", k=50), "k", 2, 8),
+    ],
+)
+def test_against_closed_forms(problem, name, beta, value):
+    solution = relia.solve_for(problem, name, beta)
+    assert solution.value == pytest.approx(value, rel=2e-3)
+    assert relia.form(solution.problem).beta == pytest.approx(beta, abs=5e-4)
+
+
+def test_a_region_is_followed_where_the_search_from_the_origin_leaves_it():
+    known = published("two-modes")
+    values = [100, 106, 112]
+    assert relia.form(relia.solve_for(black_box(known), "a.mean", 3).problem).beta > 3.05
+    assert relia.solve_for(black_box(known), "a.mean", 3).value == pytest.approx(
+        relia.solve_for(known, "a.mean", 3).value, rel=1e-4
+    )
+    assert relia.sweep(black_box(known), "a.mean", values).beta == pytest.approx(
+        relia.sweep(known, "a.mean", values).beta, abs=1e-3
+    )
+
+
+def test_an_unreachable_target_gets_the_range():
+    with pytest.raises(relia.ProblemError, match=r"to 4\.753.*governed by shear"):
+        relia.solve_for(BEAM, "A_s", 5)
+    with pytest.raises(
+        relia.ProblemError, match=r"from 1 to 3\.5, beta ranged from 1\.000 to 2\.000"
+    ):
+        relia.solve_for(rod(), "k", 0, bounds=(1, 3.5))
+    with pytest.raises(relia.ProblemError, match="calls ran out"):
+        relia.solve_for(BEAM, "A_s", max_calls=100)
+    assert relia.solve_for(rod(), "k", 3, bounds=(-9, 9)).value == pytest.approx(-1.5, abs=1e-3)
+
+
+def test_a_step_gives_the_side_that_is_safe():
+    solution = relia.solve_for(rod("R - S - floor(k)"), "k", 1.4)
+    assert solution.beta == pytest.approx(1.6) and "jumps" in solution.message
+
+
+def test_sampling_shows_when_form_misleads_and_can_be_solved_on():
+    problem = relia.Problem({"a": N(0, 1), "b": N(0, 1), "c": 4.0}, "c - a^2 - b^2", target_beta=3)
+    assert "FORM has misled" in repr(relia.analyse(problem, solve_for="c"))
+    analysis = relia.analyse(problem, solve_for="c", sampled=True)
+    assert stats.norm.isf(stats.chi2.sf(analysis.solved.value, 2)) == pytest.approx(3, abs=0.03)
+    assert "misled" not in repr(analysis) + repr(relia.analyse(BEAM, solve_for="A_s"))
+
+
+def test_a_sweep_of_a_corroding_member():
+    problem = relia.Problem({"R": LN(3, cov=0.1), "S": LN(1, cov=0.2), "t": 0}, "R*(1 - t/100) - S")
+    times, variances = np.array([0, 30, 60, 90]), np.log1p([0.01, 0.04])
+    exact = (np.log(3 - 0.03 * times) + np.diff(variances) / 2) / variances.sum() ** 0.5
+    curve = relia.sweep(problem, "t", times, sampled=True)
+    assert curve.beta == pytest.approx(exact, abs=2e-4)
+    for found, beta in zip(curve.samplings, exact, strict=True):
+        assert_near(found, stats.norm.sf(beta))
+    assert curve.plot().axes[0].lines[0].get_ydata() == pytest.approx(exact, abs=2e-4)
+    assert relia.sweep(problem, "t", [150]).beta[0] == -math.inf
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("K", "did you mean 'k'"),
+        ("R", "as in R.mean"),
+        ("k.mean", "is a constant"),
+        ("R.maen", "'mean'"),
+    ],
+)
+def test_a_wrong_name(name, message):
+    with pytest.raises(relia.ProblemError, match=message):
+        relia.solve_for(rod(), name, 3)
+
+
+def test_the_cache_keeps_values_at_other_constants_and_still_sees_a_change(tmp_path):
+    seen, model = [], {"offset": 0}
+
+    def limit_state(R, S, k):
+        seen.append(k)
+        return R - S - k + model["offset"]
+
+    def swept():
+        return relia.sweep(rod(limit_state, cache=tmp_path / "rod.db"), "k", [3.5, 6]).beta
+
+    assert swept() == pytest.approx([1, 0], abs=1e-4)
+    seen.clear()
+    assert swept() == pytest.approx([1, 0], abs=1e-4) and len(seen) <= 2
+    model["offset"] = 1
+    with pytest.raises(relia.ProblemError, match="another problem"):
+        swept()
+    model["offset"] = 0
+    assert relia.form(rod(limit_state, cache=tmp_path / "rod.db")).beta == pytest.approx(2)
