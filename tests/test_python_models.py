@@ -1,0 +1,161 @@
+"""`relia run --model`, and the finite-element example."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from relia.cli import main
+from relia.compendium.resources import ROOT
+
+RUN = ["run", "rod.toml", "--model", "solver.py:margin", "--json"]
+SOLVER = """
+import os
+from helper import FACTOR
+
+def margin(R, S, k):
+    print("solving")
+    os.write(1, b"from a library")
+    with open("calls.txt", "a") as log:
+        log.write("x")
+    return R - FACTOR * k * S
+
+by_lambda = lambda **x: margin(**x)
+if __name__ == "__main__":
+    raise SystemExit("ran as a script")
+"""
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_with_a_model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    Path("solver.py").write_text(SOLVER)
+    Path("helper.py").write_text("FACTOR = 1")
+    Path("rod.toml").write_text(
+        '[variables]\nR = { dist = "normal", mean = 10, std = 1.5 }\n'
+        'S = { dist = "normal", mean = 4, std = 2 }\nk = 1'
+    )
+
+
+def command(*words, **options):
+    return subprocess.Popen(
+        [sys.executable, "-m", "relia", *words],
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        **options,
+    )
+
+
+def calls():
+    return Path("calls.txt").stat().st_size if Path("calls.txt").exists() else 0
+
+
+def test_a_model_gives_clean_json_and_resumes_from_its_cache(capfd):
+    assert main([*RUN, "--form-only", "--cache", "rod.db"]) == 0
+    first = json.loads(capfd.readouterr().out)
+    assert first["form"]["beta"] == pytest.approx(2.4) and first["calls"] == calls()
+    assert first["variables"]["k"]["dbeta_dmean"] == pytest.approx(-7.84 / 2.5, rel=1e-4)
+    assert main([*RUN, "--form-only", "--cache", "rod.db"]) == 0
+    assert json.loads(capfd.readouterr().out) == first and calls() == first["calls"] + 2
+    Path("solver.py").write_text(SOLVER.replace("R - FACTOR", "2*R - FACTOR"))
+    assert main([*RUN, "--cache", "rod.db"]) == 2 and "--model-id" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("source", "reference", "cause"),
+    [
+        (SOLVER, "solver.py", "as in solver.py:margin"),
+        (SOLVER, "solver.py:margn", "did you mean 'margin'"),
+        ("def margin(:", "solver.py:margin", "SyntaxError"),
+        ("raise SystemExit(3)", "solver.py:margin", "SystemExit"),
+        ("def margin(R): pass", "solver.py:margin", "must take the variables"),
+        ("def margin(**x): 1/0", "solver.py:margin", "ZeroDivisionError"),
+    ],
+)
+def test_a_bad_model_is_named(source, reference, cause, capsys):
+    Path("solver.py").write_text(source)
+    assert main(["run", "rod.toml", "--model", reference]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_a_problem_file_cannot_name_a_model(capsys):
+    assert main(["run", "rod.toml"]) == 2 and "--model" in capsys.readouterr().err
+    for line in ('model = "solver.py:margin"', 'limit_state = "solver.py:margin"'):
+        Path("other.toml").write_text(f"{line}\n{Path('rod.toml').read_text()}")
+        assert main(["run", "other.toml"]) == 2 and not calls()
+
+
+@pytest.mark.slow
+def test_workers_change_nothing():
+    serial = command(*RUN).communicate()[0]
+    spread = command(
+        "run", "rod.toml", "--model", "solver.py:by_lambda", "--json", "--workers", "2"
+    )
+    assert json.loads(spread.communicate()[0]) == json.loads(serial)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="signals a process group")
+@pytest.mark.parametrize("workers", ["1", "2"])
+def test_ctrl_c_keeps_the_cache(workers):
+    waiting = (
+        "    while os.path.getsize('calls.txt') > 8 and os.path.exists('slow'): pass\n    return"
+    )
+    Path("solver.py").write_text(SOLVER.replace("    return", waiting))
+    Path("slow").touch()
+    words = [*RUN, "--form-only", "--cache", "rod.db", "--model-id", "1", "--workers", workers]
+    # A shell that runs the tests in the background has them ignore the signal.
+    running = command(
+        *words,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while calls() < 9 and running.poll() is None:
+        time.sleep(0.05)
+    os.killpg(running.pid, signal.SIGINT)
+    err = running.communicate(timeout=60)[1]
+    assert running.returncode == 130 and "rod.db" in err and "Traceback" not in err
+    for name in ("slow", "calls.txt"):
+        Path(name).unlink()
+    assert json.loads(command(*words).communicate()[0])["calls"] - 5 > calls()
+
+
+# Stands in for CalculiX where that is not installed: it solves the deck by the stiffness method.
+STAND_IN = """
+import re, numpy as np
+cards = [c.strip().splitlines() for c in open("truss.inp").read().split("*")[1:]]
+def rows(key):
+    return [[[*map(float, r.split(","))] for r in c[1:]] for c in cards if re.match(key, c[0])]
+nodes, K, f = np.array(rows("NODE,")[0])[:, 1:3], np.zeros((26, 26)), np.zeros(26)
+for bars, [[E, _]], [[A]] in zip(rows("ELEMENT"), rows("ELASTIC"), rows("SOLID")):
+    for _, i, j in np.array(bars, int) - 1:
+        b, d = np.zeros((13, 2)), nodes[j] - nodes[i]
+        b[i], b[j] = -d, d
+        K += E * A * np.outer(b, b) / np.hypot(*d) ** 3
+for node, _, load in rows("CLOAD")[0]:
+    f[2 * int(node) - 1] = load
+free, u = [k for k in range(26) if k not in (0, 1, 13)], np.zeros(26)
+u[free] = np.linalg.solve(K[np.ix_(free, free)], f[free])
+open("truss.dat", "w").write(f"4 {u[6]:.6E} {u[7]:.6E} 0.0")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="the stand-in is a script")
+def test_the_truss(tmp_path, monkeypatch):
+    if not shutil.which("ccx"):
+        Path("ccx").write_text(f"#!{sys.executable}\n{STAND_IN}")
+        Path("ccx").chmod(0o755)
+        monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    script = [sys.executable, ROOT / "examples" / "external_program.py"]
+    first, second = (subprocess.check_output(script, text=True) for _ in "ab")
+    assert first == second and "noisy or rounded" in first
+    assert "FORM (auto)  3.172" in first
