@@ -9,7 +9,15 @@ from multiprocessing import get_context
 
 from matplotlib.figure import Figure
 
-from benchmarks import ablation, design_points, limits, monte_carlo, probabilities, search_figure
+from benchmarks import (
+    ablation,
+    design_points,
+    few_calls,
+    limits,
+    monte_carlo,
+    probabilities,
+    search_figure,
+)
 from relia.compendium.comparison_plots import performance_profile
 from relia.compendium.resources import ROOT
 from relia.report.errata import with_block
@@ -60,7 +68,12 @@ def sampling(pool: Executor) -> None:
     write("probability-details", probabilities.details(estimates).markdown())
 
 
-PARTS = {part.__name__: part for part in (timed, unseen, mechanisms, sampling)}
+def surrogate(pool: Executor) -> None:
+    write("few-calls-unseen", few_calls.unseen(pool).markdown())
+    write("few-calls", few_calls.challenge(pool).markdown())
+
+
+PARTS = {part.__name__: part for part in (timed, unseen, mechanisms, sampling, surrogate)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

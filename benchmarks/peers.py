@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 import openturns as ot
@@ -15,6 +16,7 @@ ot.Log.Show(ot.Log.NONE)
 warnings.filterwarnings("ignore", module="pystra")
 MAX_SAMPLES, TARGET_COV = 100_000, 0.05
 PER_LEVEL, PYSTRA_PER_LEVEL = 10_000, 2_000  # Pystra runs its chains one point at a time
+FINAL_PER_LEVEL = 25_000  # in each of four runs on a surrogate, for a c.o.v. of a few per cent
 
 Found = tuple[float, int]  # β (NaN after a failure) and calls
 Estimated = tuple[float, float, float, int]  # Pf, its 95% interval and calls
@@ -132,6 +134,36 @@ def pystra_sampling(problem: relia.Problem, seed: int, subset: bool) -> Estimate
     except (pystra.PystraError, ValueError):
         return math.nan, math.nan, math.nan, model.calls
     return _normal_interval(result.failure_probability, result.coefficient_of_variation, model)
+
+
+class _LargeFinalSample(pystra.active_learning.SubsetSimulationEstimator):
+    """Learns on Pystra's default subset simulation, and estimates on a far larger one."""
+
+    def estimate(self, predict: Any, **options: Any) -> Any:
+        final = pystra.active_learning.SubsetSimulationEstimator(n_samples=FINAL_PER_LEVEL)
+        return final.estimate(predict, **options)
+
+
+def pystra_learning(problem: relia.Problem, seed: int, budget: int | None) -> Estimated:
+    """Kriging with the U function. By default it stops by itself, or after 200 added points.
+
+    Given a budget, it learns on subset simulation, which reaches rare failure where its default
+    pool cannot, and ends on a large sample.
+    """
+    model, options = _Model(problem), dict[str, Any]()
+    if budget:
+        first = min(max(30, 5 * problem.dimension), budget // 2)
+        options = {
+            "estimator": _LargeFinalSample(),
+            "n_initial": first,
+            "max_iterations": budget - first,
+        }
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            result = pystra.ActiveLearning(*_pystra_inputs(model), rng=seed, **options).run()
+    except (pystra.PystraError, ValueError):
+        return math.nan, math.nan, math.nan, model.calls
+    return _normal_interval(result.failure_probability, result.sampling_cov, model)
 
 
 def _normal_interval(pf: float, cov: float, model: _Model) -> Estimated:

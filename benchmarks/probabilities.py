@@ -8,6 +8,7 @@ import numpy as np
 import relia
 from benchmarks import peers
 from benchmarks.families import HELD_OUT, exact_system_case, system_case
+from benchmarks.structures import black_box
 from relia.analysis.tables import Table
 from relia.compendium.resources import collection
 from relia.model.records import Array
@@ -18,7 +19,7 @@ _SCORES = ["Median error under 10%", "Interval holds the truth", "Median calls"]
 
 
 def _relia(problem: relia.Problem, seed: int) -> peers.Estimated:
-    found = relia.failure_probability(problem, peers.TARGET_COV, peers.MAX_SAMPLES, seed)
+    found = relia.failure_probability(black_box(problem), peers.TARGET_COV, peers.MAX_SAMPLES, seed)
     return found.pf, *found.interval, found.calls
 
 

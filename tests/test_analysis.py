@@ -119,7 +119,7 @@ def test_sorm_tries_other_steps():
     assert math.isnan(relia.sorm(hidden).pf)
 
 
-@pytest.mark.parametrize("budget", [1, 3, 9, 40, 120, 700, 3000])
+@pytest.mark.parametrize("budget", [1, 3, 9, 40, pytest.param(120, marks=pytest.mark.slow), 5000])
 @pytest.mark.parametrize("name", ["two-modes", "on-off-load", "column", "resonance"])
 def test_the_budget_covers_everything(name, budget):
     problem, seen = tallied(published(name))

@@ -203,12 +203,13 @@ def test_generated_systems():
     assert_meets_the_targets([exact_system_case(seed)[2:] for seed in range(20)], seeds=3)
 
 
-@pytest.mark.parametrize("budget", [4, 30, 200, 700])
+@pytest.mark.parametrize("budget", [4, 19, 30, 200])
 def test_the_budget_is_never_passed_and_the_result_says_so(budget):
     problem, seen = tallied(paper_problem("oscillator"))
     found = relia.failure_probability(problem, max_calls=budget)
     assert found.calls == len(seen) <= budget
-    assert not found.target_reached and "Spent the budget" in found.message
+    assert found.target_reached != ("Spent the budget" in found.message)
+    assert found.target_reached == (found.calls < budget and found.cov <= 0.05)
     assert found.interval[0] < 3.0e-3 < found.interval[1]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -158,4 +159,6 @@ def test_the_truss(tmp_path, monkeypatch):
     script = [sys.executable, ROOT / "examples" / "external_program.py"]
     first, second = (subprocess.check_output(script, text=True) for _ in "ab")
     assert first == second and "noisy or rounded" in first
-    assert "FORM (auto)  3.172" in first
+    assert re.search(r"FORM \(auto\) +3.172", first)
+    low, high = map(float, re.search(r"Sampling .* (\S+) to (\S+)", first).groups())
+    assert 1e-3 < low < 1.53e-3 < high < 2.2e-3

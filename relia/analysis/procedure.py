@@ -27,6 +27,7 @@ from relia.probability.automatic import (
 from relia.probability.first_order import SystemProbability, first_order
 from relia.probability.sampler import Sampler, check_options
 from relia.probability.second_order import FORMULAS, SormResult, curvature_calls, second_order
+from relia.probability.surrogate.learning import MOST_BUDGET
 from relia.search.cases import in_case
 from relia.search.design_point import find, find_near
 from relia.search.methods import checked_method
@@ -38,7 +39,7 @@ from relia.search.systems import governed
 _MOST_SORM_VARIABLES = 100
 # Of the calls left: what may be kept back from sampling, and what solving or a sweep may take.
 _SORM_SHARE, _REFINING_SHARE, _SOLVING_SHARE, _SWEEP_SHARE = 1 / 4, 1 / 8, 0.8, 0.8
-_REFINING_GRADIENTS = 10
+_SEARCH_GRADIENTS, _REFINING_GRADIENTS = 15, 10  # more than either usually takes
 _NEARER = 0.01  # in β; the design points that sampling finds are this inexact
 
 
@@ -108,7 +109,10 @@ def analyse(
             with account.allowing(account.left * _SWEEP_SHARE):
                 curve = swept(account, problem, *sweep, sampled, seed, on_nan)
         run = _Run(Evaluator(problem, account), solved)
-        run.search(method)
+        # A search that cannot converge, as on pass or fail, must leave calls for sampling.
+        usual = _SEARCH_GRADIENTS * (problem.dimension + 2)
+        with account.allowing(math.inf if form_only else max(account.left / 2, usual)):
+            run.search(method)
         if not form_only:
             run.sample(seed, on_nan)
         run.describe(form_only)
@@ -143,6 +147,7 @@ class _Run:
         self.notes: list[str] = []
         self.error: str | None = None
         self.point_error, self.slopes = UNREFINED, dict[str, Slope]()
+        self.kept_for_sorm = 0
         self.apart = 0  # calls that are not FORM's
 
     def search(self, method: str) -> None:
@@ -172,9 +177,14 @@ class _Run:
     def sample(self, seed: int | None, on_nan: str) -> None:
         size, left = self.problem.dimension, self.account.left
         cost = curvature_calls(size)
-        self.with_sorm = size <= _MOST_SORM_VARIABLES and cost <= _SORM_SHARE * left
+        self.with_sorm = size <= _MOST_SORM_VARIABLES and (
+            cost <= _SORM_SHARE * left or left <= MOST_BUDGET
+        )
         refining = _REFINING_GRADIENTS * (size + 1) + 2 * len(self.problem.constants)
-        budget = left - self.with_sorm * cost - min(refining, math.floor(_REFINING_SHARE * left))
+        # Where calls are few, a costly SORM gets only what sampling leaves.
+        is_kept = self.with_sorm and (left > MOST_BUDGET or cost <= _REFINING_SHARE * left)
+        self.kept_for_sorm = is_kept * cost
+        budget = left - self.kept_for_sorm - min(refining, math.floor(_REFINING_SHARE * left))
         if self.sampling is None and budget < LEAST_CALLS:
             self.notes.append("Sampling was left out: no calls were left for it.")
         elif self.sampling is None:
@@ -193,26 +203,35 @@ class _Run:
     def follow(self, points: tuple[FormResult, ...]) -> None:
         """Move to the nearest design point that sampling found."""
         if points and self.is_nearer(nearest := points[0]):
-            if not (self.design.converged or self.is_default):
+            if self.design.converged or self.is_default:
+                self.move_to(nearest)
+            else:  # the method that was asked for has failed, and that is to be seen
                 self.notes.append(f"Sampling found a design point, at beta = {nearest.beta:.2f}.")
-                return
-            first = (
-                self.index if self.design.converged else f"no convergence ({self.design.status})"
-            )
-            self.notes.append(
-                f"Sampling found a nearer design point, which is the one described. The first "
-                f"search ended with {first}."
-            )
-            zero = np.zeros_like(nearest.u)
-            origin = Point(self.evaluator, zero).known(zero, nearest.history[0].g)
-            exact = find_near(origin, nearest.u)
-            modes = self.design.modes
-            self.design = exact if abs(exact.beta) < abs(nearest.beta) + _NEARER else nearest
-            if self.modes and modes:
-                self.design = governed(self.evaluator, self.modes, modes, self.design)
         if len(points) > 1 and not self.design.modes:
             betas = listed([f"{point.beta:.2f}" for point in points], most=12)
             self.notes.append(f"There are design points at beta = {betas}. FORM and SORM see one.")
+
+    def move_to(self, nearest: FormResult) -> None:
+        zero, modes = np.zeros_like(nearest.u), self.design.modes
+        exact = find_near(Point(self.evaluator, zero).known(zero, nearest.history[0].g), nearest.u)
+        if nearest.method != "surrogate" and not abs(exact.beta) < abs(nearest.beta) + _NEARER:
+            exact = nearest
+        if not exact.converged:
+            self.notes.append(
+                f"Warning: the surrogate has a design point at beta = {nearest.beta:.2f}, which "
+                "the search could not confirm within max_calls. Rely on the sampled Pf."
+            )
+        elif self.is_nearer(exact):
+            first = self.index if self.design.converged else f"status {self.design.status}"
+            self.notes.append(
+                "Sampling found a nearer design point, which is the one described. The first "
+                f"search ended with {first}."
+            )
+            self.design = (
+                governed(self.evaluator, self.modes, modes, exact)
+                if self.modes and modes
+                else exact
+            )
 
     def describe(self, form_only: bool) -> None:
         problem = self.problem
@@ -226,8 +245,7 @@ class _Run:
                 self.error = self.error or f"FORM did not converge. {self.design.message}"
         else:
             self.account.stage("Design point")
-            kept = 0 if form_only or not self.with_sorm else curvature_calls(self.problem.dimension)
-            with self.account.allowing(max(0, self.account.left - kept)):
+            with self.account.allowing(max(0, self.account.left - self.kept_for_sorm)):
                 self.refine()
                 self.combine_modes()
         self.design = replace(self.design, calls=self.account.calls - self.before - self.apart)

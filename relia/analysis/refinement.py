@@ -8,11 +8,12 @@ the step goes to the intersection of their planes.
 
 import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relia.model.account import BudgetSpent
+from relia.model.account import Account, BudgetSpent
 from relia.model.evaluation import DIFFERENCE_STEP, Evaluator
 from relia.model.formula import Formula
 from relia.model.records import Array
@@ -62,11 +63,21 @@ def values_of(evaluator: Evaluator, modes: list[Formula], u: Array) -> Array:
 
 
 def refined(evaluator: Evaluator, design: FormResult) -> Refined:
-    """As far as the account allows."""
-    refinement = _Refinement(evaluator, design)
-    with contextlib.suppress(BudgetSpent), np.errstate(all="ignore"):
+    """As far as the account allows, less the calls that the constants' slopes will take."""
+    refinement, account = _Refinement(evaluator, design), evaluator.account
+    with _leaving(account, min(2 * len(evaluator.problem.constants), account.left / 4)):
         refinement.run()
     return refinement.best
+
+
+@contextlib.contextmanager
+def _leaving(account: Account, calls: float) -> Iterator[None]:
+    with (
+        contextlib.suppress(BudgetSpent),
+        np.errstate(all="ignore"),
+        account.allowing(max(0, account.left - calls)),
+    ):
+        yield
 
 
 class _Refinement:
@@ -89,12 +100,13 @@ class _Refinement:
             self.settle(self.tangent(self.start, 0.0, along[0]), 0.0, _GOAL)
             return
         # Wide differences err by themselves, so their point counts only once wider ones agree.
-        unrefined = self.best
-        try:
-            self.settle(self.tangent(self.start, _WIDE_STEP, along[0]), _WIDE_STEP, _ROUNDED_GOAL)
-        finally:
-            settled, self.best = self.best, unrefined
-        tangent = settled.tangent or self.tangent(self.start, _WIDE_STEP, along[0])
+        unrefined, checking = self.best, 2 * len(self.start) + 1
+        self.evaluator.account.afford(2 * checking)
+        tangent = self.tangent(self.start, _WIDE_STEP, along[0])
+        with _leaving(self.evaluator.account, checking):
+            self.settle(tangent, _WIDE_STEP, _ROUNDED_GOAL)
+        settled, self.best = self.best, unrefined
+        tangent = settled.tangent or tangent
         wider = self.tangent(tangent.u, 2 * _WIDE_STEP, tangent.values)
         error = max(settled.error, norm(wider.residual - tangent.residual))
         growth = np.linalg.norm(wider.gradients) / np.linalg.norm(tangent.gradients)

@@ -42,6 +42,10 @@ class Gate(NamedTuple):
         return np.min(parts, axis=0) if self.series else np.max(parts, axis=0)
 
     @property
+    def modes(self) -> list[int]:
+        return sorted({k for p in self.parts for k in (p.modes if isinstance(p, Gate) else [p])})
+
+    @property
     def is_series(self) -> bool:
         return self.series and not any(isinstance(part, Gate) for part in self.parts)
 

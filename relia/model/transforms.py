@@ -100,7 +100,7 @@ class Transform:
     def to_physical(self, u: Array) -> Array:
         """x for each u along the last axis."""
         z = u @ self.cholesky.T if self.correlated else u
-        return self._marginal_values(z)
+        return self.from_normals(z)
 
     def to_standard(self, x: Array) -> Array:
         """u for one x; not finite if x is outside the support."""
@@ -116,8 +116,8 @@ class Transform:
         """x and ∂x_i/∂z_i at one point. Without conditional laws, dx/du is diag(slopes) L."""
         z = self.cholesky @ u if self.correlated else u
         if self._is_conditional:
-            return self._marginal_values(z), np.diag(self._jacobian(z))
-        below, x, above = self._marginal_values(np.array([z - _STEP, z, z + _STEP]))
+            return self.from_normals(z), np.diag(self._jacobian(z))
+        below, x, above = self.from_normals(np.array([z - _STEP, z, z + _STEP]))
         return x, (above - below) / (2 * _STEP)
 
     def gradient_in_u(self, u: Array, in_x: Array) -> Array:
@@ -143,9 +143,7 @@ class Transform:
     def _jacobian(self, z: Array) -> Array:
         """∂x_j/∂z_i in row i."""
         offsets = _STEP * np.eye(len(z))
-        return (self._marginal_values(z + offsets) - self._marginal_values(z - offsets)) / (
-            2 * _STEP
-        )
+        return (self.from_normals(z + offsets) - self.from_normals(z - offsets)) / (2 * _STEP)
 
     def correlation_change(self, i: int, marginal: Distribution) -> Array:
         """How row i of `normal_correlation` would move with this marginal, to first order.
@@ -161,7 +159,7 @@ class Transform:
             change[partners] = (rho * terms) @ (own - moved)[1:] / (terms @ (ORDERS * own)[1:])
         return change
 
-    def _marginal_values(self, z: Array) -> Array:
+    def from_normals(self, z: Array) -> Array:
         x = np.empty(z.shape, order="F")  # each variable contiguous, as the limit state reads them
         with np.errstate(all="ignore"):
             for i in self._order:

@@ -1,50 +1,23 @@
-"""`failure_probability`: explore, learn a sampling density q, then sample it afresh.
+"""`failure_probability`: a surrogate if the calls are few, and else adaptive sampling."""
 
-This is adaptive importance sampling: Pf = E_q[1(G ≤ 0) φ/q], where q is a mixture with a normal
-fitted to each failure region. q changes only between rounds, so each round's mean is unbiased.
-"""
-
-import math
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from relia.model.account import Account
 from relia.model.errors import positive, whole
 from relia.model.problem import Problem
-from relia.model.records import Array
-from relia.probability.bands import MOST_CALLS, Band, band_at, measure
-from relia.probability.estimate import Estimate, from_count, from_mean
-from relia.probability.mixture import fit, form_shares
-from relia.probability.monte_carlo import count_failures
-from relia.probability.proposal import Proposal
-from relia.probability.sampler import RunningMean, Sampler
-from relia.probability.subset import last_level
-from relia.search.explore import Explorer
-from relia.search.result import FormResult
+from relia.probability.adaptive import AdaptiveSampling
+from relia.probability.estimate import Estimate
+from relia.probability.sampler import Sampler
+from relia.probability.surrogate.learning import Learning, suits
+from relia.search.design_point import find
+from relia.search.explore import coincide
+from relia.search.result import FormResult, failure, unevaluated
+from relia.search.status import Status
 
 DEFAULT_TARGET_COV, DEFAULT_MAX_CALLS, LEAST_CALLS = 0.05, 100_000, 4
-_PILOT, _COMMON = 200, 0.2  # if this share of a pilot fails, crude Monte Carlo is cheap enough
-_COMMON_BETA = 1.0  # above this FORM's Pf is under 0.16, and no pilot is drawn
-_LEAST_CRUDE = 1_000  # samples; stopping earlier on the count itself would bias it
-_SOUGHT_SHARE, _KEPT_SHARE = 0.02, 1e-4  # of the nearest region's FORM probability
-_ACCURACY = 5e-3  # in β, of the further design points
-_ROUND, _LARGEST_ROUND = 150, 20_000  # samples between refits
-_MOST_GROWTH = 0.5  # of the samples so far, in one round: their c.o.v. is only an estimate
-_MOST_WARM_UP_ROUNDS = 10
-_FIT_SAMPLES = 20  # effective failures for a fit, and two more for each of as many variables
-_LOST = 4  # with fewer effective failures after two rounds, the design points are no guide
 _WIDEST_INTERVAL = 5  # standard errors; a normal one spans 3.9
-_UNSETTLED_SHARE, _LATE_SHARE = 0.1, 0.3  # first weights in the mixture, until samples tell more
-_NEGLIGIBLE_NAN = 1e-3  # of the estimate
-_LEAST_SAMPLES = 450  # a variance from fewer is too often far too low
-_STRAY_WEIGHT = 15.0  # times Pf; a sample this heavy may come from an unknown region
-_STRAY_PROGRESS = 0.7  # towards the known surface; a failure well before it is of another region
-_MOST_LATE_SEARCHES, _LATE_BUDGET = 6, 4  # each within one part in so many of the calls left
-_MOST_BAND_TESTS, _LEAST_BAND_BUDGET = 3, 2_000  # a band takes about ten calls a sample
-_SUBSET_SAMPLES, _LEAST_SUBSET_SAMPLES = 400, 20  # a level: enough to find a region, not its Pf
-_SUBSET_SHARE, _SUBSET_LEVELS = 0.15, 20  # kept at each level; 20 such levels reach 1e-16
-_CHAIN_REDUNDANCY = 4  # a Markov chain's samples are worth about a quarter as many independent ones
+_SEARCH_GRADIENTS, _SEARCH_SHARE = 8, 0.2  # beside a surrogate, FORM runs if so many fit that share
+_CUT_SHORT = 2.0  # on the upper bound, for the regions that exploration had no calls to find
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,30 +58,72 @@ def estimate_probability(
 ) -> FailureProbability:
     """Within the sampler's account. `first` is the default search, if that has been made."""
     before, budget = sampler.calls, int(sampler.account.left)
-    analysis = _Analysis(sampler, target_cov)
-    estimate, explorer = analysis.run(first), analysis.explorer
-    estimate = replace(estimate, calls=sampler.calls - before)
-    designs = tuple(explorer.significant(_KEPT_SHARE * analysis.thinness))
-    form = designs[0] if designs and not sampler.problem.discrete else explorer.first
-    # A run that ends on its budget may have a small c.o.v. only because it has seen so little.
-    narrow = (
-        estimate.interval[1] - estimate.interval[0] <= _WIDEST_INTERVAL * target_cov * estimate.pf
-    )
-    reached = estimate.cov <= target_cov and (analysis.affordable > 0 or narrow)
+    result, given_up = None, ""
+    if suits(sampler):
+        own = first
+        if own is None and _SEARCH_GRADIENTS * (sampler.dimension + 1) <= _SEARCH_SHARE * budget:
+            with sampler.account.allowing(_SEARCH_SHARE * budget):
+                own = find(sampler.evaluator)
+            first = None if own.status is Status.MAX_CALLS else own
+        result = _by_surrogate(sampler, target_cov, own)
+        given_up = (
+            "" if result else f"A surrogate was given up after {sampler.calls - before:,} calls."
+        )
+    result = result or _by_sampling(sampler, target_cov, first)
     outcome = (
         "Reached the target"
-        if reached
+        if result.target_reached
         else f"Spent the budget of {budget:,} calls before the target"
     )
-    remarks = [f"{outcome} c.o.v. of {target_cov:g}.", estimate.message]
-    if explorer.cut_short:
-        remarks.append("Exploration was cut short, so a failure region may be missing.")
-    remarks.append(_form_remark(form, estimate.pf))
+    remarks = [
+        f"{outcome} c.o.v. of {target_cov:g}.",
+        given_up,
+        result.message,
+        _form_remark(result.form, result.pf),
+    ]
+    result = replace(result, calls=sampler.calls - before, message=" ".join(filter(None, remarks)))
+    return replace(result, message=sampler.qualified(result, result.design_points).message)
+
+
+def _by_surrogate(
+    sampler: Sampler, target_cov: float, first: FormResult | None
+) -> FailureProbability | None:
+    learning = Learning(sampler, target_cov)
+    if (estimate := learning.run(first)) is None:
+        return None
+    exact = [first] if first and first.converged and not first.cases else []
+    others = [p for p in learning.design_points() if not any(coincide(p.u, e.u) for e in exact)]
+    designs = sorted([*exact, *others], key=lambda design: abs(design.beta))
+    start = unevaluated(sampler.evaluator, learning.response.u[0])
+    form = first or failure(sampler.evaluator, "auto", Status.MAX_CALLS, [start])
     return FailureProbability(
-        **vars(sampler.qualified(replace(estimate, message=" ".join(remarks)), designs)),
-        target_reached=reached,
-        form=form,
-        design_points=designs,
+        **vars(estimate),
+        target_reached=estimate.cov <= target_cov,
+        form=designs[0] if designs else form,
+        design_points=tuple(designs),
+    )
+
+
+def _by_sampling(
+    sampler: Sampler, target_cov: float, first: FormResult | None
+) -> FailureProbability:
+    sampling = AdaptiveSampling(sampler, target_cov)
+    estimate, explorer, designs = sampling.run(first), sampling.explorer, sampling.design_points()
+    # A run that ends on its budget may have a small c.o.v. only because it has seen so little.
+    low, high = estimate.interval
+    is_narrow = high - low <= _WIDEST_INTERVAL * target_cov * estimate.pf
+    if explorer.cut_short and explorer.has_found_its_fill:
+        missing = "Exploration stopped at its limit of design points, so a region may be missing."
+        estimate = replace(estimate, message=f"{estimate.message} {missing}")
+    elif explorer.cut_short:
+        missing = "Exploration was cut short, so the upper end allows for a missing region."
+        interval = low, min(1.0, _CUT_SHORT * high)
+        estimate = replace(estimate, interval=interval, message=f"{estimate.message} {missing}")
+    return FailureProbability(
+        **vars(estimate),
+        target_reached=estimate.cov <= target_cov and (sampling.affordable > 0 or is_narrow),
+        form=designs[0] if designs and not sampler.problem.discrete else explorer.first,
+        design_points=tuple(designs),
     )
 
 
@@ -117,163 +132,3 @@ def _form_remark(form: FormResult, pf: float) -> str:
         return f"FORM found no design point ({form.status})."
     ratio = f", {form.pf / pf:.3g} times this estimate" if pf else ""
     return f"FORM gives {form.pf:.3g}{ratio}."
-
-
-class _Analysis:
-    """The first half of the budget may go on finding the regions; the rest is kept for sampling."""
-
-    def __init__(self, sampler: Sampler, target_cov: float) -> None:
-        self.sampler, self.account, self.target_cov = sampler, sampler.account, target_cov
-        self.proposal, self.used_subset = Proposal(sampler.dimension), False
-        self.before, self.late_searches = sampler.calls, 0
-        self.may_sample_bands = self.left >= _LEAST_BAND_BUDGET
-        self.bands: list[Band] = []
-
-    @property
-    def left(self) -> int:
-        return int(self.account.left)
-
-    @property
-    def thinness(self) -> float:
-        """About a band's probability over what FORM makes of it."""
-        return min((band.width for band in self.bands), default=1.0)
-
-    @property
-    def affordable(self) -> int:
-        """Samples."""
-        return self.left // (MOST_CALLS if self.bands else 1)
-
-    def run(self, first: FormResult | None) -> Estimate:
-        with self.account.allowing(self.left // 2):
-            self.explorer = Explorer(self.sampler.evaluator, self.sampler.rng, _ACCURACY, first)
-            # If the origin fails, design points mark the safe regions, and are no guide.
-            g = self.explorer.first.history[0].g
-            self.origin_is_safe = g > 0 or bool(self.sampler.problem.discrete)
-            pilot = 0 if self.explorer.first.beta > _COMMON_BETA else min(_PILOT, self.left)
-            failures = count_failures(self.sampler, pilot) if pilot else 0
-            is_common = failures >= _COMMON * pilot > 0
-            if self.origin_is_safe and not is_common:
-                self.explore()
-        return self.crude(failures, pilot) if is_common else self.rare()
-
-    def explore(self) -> None:
-        nearest = self.explorer.significant(1 / 2)[:1]
-        self.look_for_band([design.u for design in nearest])
-        self.explorer.explore(_SOUGHT_SHARE * self.thinness)
-        designs = self.explorer.significant(_KEPT_SHARE * self.thinness)
-        others = [design.u for design in designs if not any(design is seen for seen in nearest)]
-        self.look_for_band([*others, *self.explorer.unsettled])
-        for design, share in zip(designs, form_shares(designs) if designs else [], strict=True):
-            self.proposal.add(design.u, share)
-        for u in self.explorer.unsettled:
-            self.proposal.add(u, _UNSETTLED_SHARE)
-
-    def look_for_band(self, anchors: list[Array]) -> None:
-        for anchor in anchors[:_MOST_BAND_TESTS] if self.may_sample_bands else ():
-            if band := band_at(self.sampler.evaluator, anchor):
-                self.bands.append(band)
-
-    def rare(self) -> Estimate:
-        if not self.proposal.regions:
-            self.add_region_by_subset()
-        if not self.proposal.regions:
-            return self.crude(0, 0)
-        self.warm_up()
-        return self.importance()
-
-    def crude(self, failures: int, samples: int) -> Estimate:
-        while True:
-            needed = (samples - failures) / failures / self.target_cov**2 if failures else math.inf
-            more = math.ceil(
-                min(max(needed, _LEAST_CRUDE) - samples, max(samples, _PILOT), self.left)
-            )
-            if more <= 0:
-                return from_count("monte-carlo", failures, samples, self.sampler.calls)
-            failures, samples = failures + count_failures(self.sampler, more), samples + more
-
-    def add_region_by_subset(self) -> None:
-        """Where design points are no guide, follow falling values of g to the failures."""
-        self.used_subset, samples = True, min(_SUBSET_SAMPLES, 2 * self.left // _SUBSET_LEVELS)
-        if samples < _LEAST_SUBSET_SAMPLES:
-            return
-        allowed = min(self.left // 2, _SUBSET_LEVELS * samples)
-        last = last_level(self.sampler, samples, _SUBSET_SHARE, self.sampler.calls + allowed)
-        failures = last.u[last.g <= 0]
-        if len(failures):
-            centre = failures.mean(axis=0)
-            shape = fit(failures, np.ones(len(failures)), len(failures) / _CHAIN_REDUNDANCY, centre)
-            self.proposal.add(centre, 1.0, shape)
-
-    def warm_up(self) -> None:
-        """These samples only shape the density. Counting them would let a poor start in."""
-        for done in range(_MOST_WARM_UP_ROUNDS):
-            if self.proposal.effective >= _FIT_SAMPLES + 2 * min(
-                self.sampler.dimension, _FIT_SAMPLES
-            ):
-                return
-            if self.affordable < _ROUND or self.left < _ROUND + _LEAST_SAMPLES:
-                return
-            self.draw(_ROUND)
-            if done and self.proposal.effective < _LOST and not self.used_subset:
-                self.add_region_by_subset()
-
-    def importance(self) -> Estimate:
-        total = RunningMean()
-        while self.affordable:
-            cov = total.std_error / total.mean if total.mean else math.inf
-            if cov <= self.target_cov and total.count >= _LEAST_SAMPLES:
-                break
-            wanted = total.count * min((cov / self.target_cov) ** 2 - 1, _MOST_GROWTH)
-            regions = self.proposal.regions
-            terms = self.draw(
-                min(max(_ROUND, math.ceil(min(wanted, _LARGEST_ROUND))), self.affordable)
-            )
-            total.add(terms)
-            if self.proposal.regions > regions and self.left >= _LEAST_SAMPLES:
-                total = RunningMean()  # the samples so far all but missed that region
-        preparing = self.sampler.calls - self.before - total.count
-        how = (
-            "Failure is a thin band, so each sample was integrated across it."
-            if self.bands
-            else f"It took {preparing:,} calls to find and fit them."
-        )
-        return from_mean(
-            "adaptive-importance-sampling",
-            total.mean,
-            total.std_error,
-            self.sampler.calls,
-            f"{total.count:,} samples from a mixture fitted to {self.proposal.regions} failure "
-            f"region(s). {how}",
-            degrees=total.degrees,
-        )
-
-    def draw(self, count: int) -> Array:
-        """One round: each sample's term of the estimate. The density then learns from it."""
-        mixture = self.proposal.mixture()
-        u = mixture.sample(self.sampler.rng, count, stratified=True)
-        if self.bands:
-            g, factors, where = measure(self.sampler.evaluator, self.bands, u, self.sampler.rng)
-        else:
-            g, factors, where = self.sampler.evaluator.values(u), np.ones(len(u)), u
-        weights = factors * np.exp(mixture.log_weights(u))
-        # The wide normal goes where the model need not be defined, and where it hardly matters.
-        # Counting such points as failures errs on the safe side by less than 0.1%.
-        undefined = np.isnan(g)
-        if weights[undefined].sum() < _NEGLIGIBLE_NAN * weights[g <= 0].sum():
-            g[undefined] = 0.0
-        failed = self.sampler.resolve_nan(u, g) <= 0
-        terms = np.where(failed, weights, 0.0)
-        self.follow_stray(where[terms.argmax()], terms)
-        self.proposal.learn(mixture, len(u), u[failed], factors[failed])
-        return terms
-
-    def follow_stray(self, heaviest: Array, terms: Array) -> None:
-        explorer = self.explorer
-        is_heavy = terms.max() > _STRAY_WEIGHT * terms.mean()
-        is_stray = is_heavy and explorer.progress(heaviest) < _STRAY_PROGRESS
-        if is_stray and self.origin_is_safe and self.late_searches < _MOST_LATE_SEARCHES:
-            self.late_searches += 1
-            with self.account.allowing(self.left // _LATE_BUDGET):
-                if explorer.search_from(heaviest):
-                    self.proposal.add(explorer.found[-1].u, _LATE_SHARE)
-                    self.look_for_band([explorer.found[-1].u])

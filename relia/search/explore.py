@@ -114,7 +114,7 @@ class Explorer:
             beta, before, point = norm(u), _JUST_BEFORE * u, u.copy()
             point[held] = before[held] = design.u[held]
             if (
-                not any(_coincide(point, known.u) for known in self.found)
+                not any(coincide(point, known.u) for known in self.found)
                 and evaluator.value(before) > 0
             ):
                 history = [design.history[0], Iterate(point, 0.0, beta, evaluator.calls)]
@@ -148,7 +148,7 @@ class Explorer:
     def _survey(self, share: float, among: Mask, counts: tuple[int, int, int]) -> list[Point]:
         """Scatter in the variables `among`, and search. Returns the points beyond the surface."""
         (base, each, most), size = counts, int(among.sum())
-        scattered = _scatter(self._rng, self._radius_of(share), size, min(base + each * size, most))
+        scattered = scatter(self._rng, self._radius_of(share), size, min(base + each * size, most))
         evaluator = self._origin.evaluator
         affordable = int(min(len(scattered), evaluator.account.left / 2))
         self.cut_short |= affordable < len(scattered)  # the other half is for the searches
@@ -210,7 +210,7 @@ class Explorer:
 
         def until_known() -> Iterates:
             for point in auto(start, origin, self._accuracy, local=True):
-                if any(_coincide(point.u + held, known.u) for known in self.found):
+                if any(coincide(point.u + held, known.u) for known in self.found):
                     raise SearchFailed(Status.CYCLING)  # it has come round to a known one
                 yield point
             return None
@@ -237,7 +237,11 @@ class Explorer:
 
     @property
     def _exhausted(self) -> bool:
-        return self._out_of_calls or self._searched >= _MOST_DESIGN_POINTS
+        return self._out_of_calls or self.has_found_its_fill
+
+    @property
+    def has_found_its_fill(self) -> bool:
+        return self._searched >= _MOST_DESIGN_POINTS
 
     def _radius_of(self, share: float) -> float:
         """The β of a plane with `share` of the probability of the nearest one."""
@@ -245,7 +249,7 @@ class Explorer:
         return float(-special.ndtri_exp(special.log_ndtr(-nearest) + math.log(share)))
 
 
-def _scatter(rng: np.random.Generator, radius: float, size: int, count: int) -> Array:
+def scatter(rng: np.random.Generator, radius: float, size: int, count: int) -> Array:
     """The axes, and random points so far out that a few in a hundred pass any plane at `radius`."""
     axes = (radius + _AXIS_MARGIN) * np.vstack([np.eye(size), -np.eye(size)])
     if size == 1:
@@ -260,6 +264,6 @@ def _scatter(rng: np.random.Generator, radius: float, size: int, count: int) -> 
     return np.vstack([scattered, axes]) if size <= _MOST_AXES else scattered
 
 
-def _coincide(u: Array, design_point: Array) -> bool:
+def coincide(u: Array, design_point: Array) -> bool:
     error = math.sqrt(METHODS["auto"].tol)  # in u, of a default search
     return norm(u - design_point) < min(1.0, _SAME_POINT * norm(design_point)) + error

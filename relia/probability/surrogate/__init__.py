@@ -1,0 +1,1 @@
+"""A failure probability from a few hundred calls; see learning.py."""

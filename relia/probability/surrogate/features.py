@@ -1,0 +1,68 @@
+"""What a process sees of a point: the correlated normals z, and the terms of its trend.
+
+Most limit states are near to linear in x or in ln x, so the trend has both x and z.
+"""
+
+import math
+
+import numpy as np
+
+from relia.model.problem import Problem
+from relia.model.records import Array, Rows
+from relia.probability.surrogate.process import BLOCKS, Inputs
+
+_GRID = np.arange(-256, 257) / 32  # of z
+_KNOTS = (0.0, 0.4, 0.7, 1.0)  # of the way to a plane
+_LARGEST_TERM = 1e3  # of a heavy-tailed variable
+
+
+class Features:
+    """The probability lies within the radius `reach`. `planes` holds their nearest points."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.reach = problem, math.inf
+        self.planes = np.empty((0, problem.dimension))
+        self._table = problem.mapping.from_normals(np.outer(_GRID, np.ones(problem.dimension)))
+        below, self._median, above = self._table[np.searchsorted(_GRID, [-1.5, 0, 1.5])]
+        self._spread = np.where(np.abs(above - below) > 0, np.abs(above - below) / 3, 1.0)
+
+    def of(self, u: Array, subsets: list[list[int]]) -> list[Inputs]:
+        """For each of these subsets of the variables."""
+        z = u @ self.problem.mapping.cholesky.T
+        for i, law in self.problem.discrete.items():
+            z[:, i] = law.medians[law.index(z[:, i])]
+        x, every = self._physical(z), []
+        far = np.maximum(np.linalg.norm(u, axis=1) / self.reach - 1, 0.0)
+        progress = u @ self.planes.T / (self.planes**2).sum(axis=1)
+        bends = [np.maximum(progress - knot, 0) for knot in _KNOTS]
+        for subset in subsets:
+            own, scale = z[:, subset], 1 / math.sqrt(len(subset))
+            squares = scale * (own**2 - 1) / 4
+            terms = [
+                np.ones(len(u)),
+                squares.sum(axis=1),
+                scale * own,
+                scale * x[:, subset],
+                squares,
+            ]
+            every.append(Inputs(own, np.column_stack([*terms, *bends]), far))
+        return every
+
+    def _physical(self, z: Array) -> Array:
+        """x, standardised. A table spares the laws' quantiles, some of which are slow."""
+        with np.errstate(all="ignore"):
+            if self.problem.laws_have_expressions:
+                x = self.problem.mapping.from_normals(z)
+            else:
+                place = np.clip((z - _GRID[0]) / (_GRID[1] - _GRID[0]), 0, len(_GRID) - 1.001)
+                below, columns = place.astype(int), np.arange(z.shape[1])
+                x = self._table[below, columns]
+                x += (place - below) * (self._table[below + 1, columns] - x)
+            x = np.nan_to_num((x - self._median) / self._spread)
+        return np.clip(x, -_LARGEST_TERM, _LARGEST_TERM)
+
+
+def blocks_of(inputs: Inputs) -> Rows:
+    """Of the trend's terms: a constant, the sum of the squares, z, x, each square, the bends."""
+    counts = [1, 1, *[inputs.z.shape[1]] * 3]
+    return np.repeat(np.arange(BLOCKS), [*counts, inputs.trend.shape[1] - sum(counts)])

@@ -1,0 +1,227 @@
+"""Pf from a few hundred calls: learn a surrogate where it is in doubt, and audit it on the way.
+
+1. Evaluate the model at some random points, and fit the surrogate (response.py).
+2. Sample the set where it holds failure to be possible (pool.py). Evaluate a batch of those points,
+   drawn by their doubt. That both audits the surrogate (audit.py) and teaches the next one.
+3. Twice on the way, look far out for regions that it knows nothing of (survey.py).
+4. Stop when the interval is narrow enough, or the calls are spent.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from relia.model.evaluation import Evaluator
+from relia.probability.estimate import Estimate, generalised_index
+from relia.probability.sampler import Sampler
+from relia.probability.surrogate.audit import Audit, Verdict, audit_of, verdict_of
+from relia.probability.surrogate.pool import Pool, as_problem, pool_of
+from relia.probability.surrogate.response import Response
+from relia.probability.surrogate.survey import Survey
+from relia.search.design_point import find_near
+from relia.search.explore import coincide
+from relia.search.point import Point
+from relia.search.result import FormResult, Iterate, found
+
+LEAST_BUDGET, MOST_BUDGET, MOST_VARIABLES = 20, 4_000, 200
+
+# Shares of the budget: the first design at most, a survey, a batch, and what following leaves.
+_FIRST_DESIGN, _SURVEY, _BATCH, _KEPT_FOR_AUDITS = 1 / 3, 1 / 10, 1 / 20, 1 / 4
+# Shares spent at which things change: the second survey is due; with no failure in sight it gives
+# up; batches are drawn for the estimate, no longer for learning; and they double in size.
+_SECOND_SURVEY, _GIVING_UP, _ESTIMATING, _CLOSING = 0.35, 0.5, 0.5, 0.7
+_LEAST_BATCH, _USUAL_BATCH = 4, 15
+_FAIR_TRIAL, _ENOUGH_TO_SAMPLE = 500, 2_000  # calls, made and left, to give up a poor surrogate
+_SURVEY_POINTS, _SURVEY_EACH = 10, 5  # and for each variable
+_LEAST_AUDIT = 20  # points, before it may stop
+_SMALL_POOL, _LARGE_POOL = 3_000, 16_000
+_CALM, _POOR = 0.5, 1.5  # the doubt over Pf, of a surrogate that has learnt and of one that has not
+_USUAL_BETA, _FARTHEST_BETA = 4.0, 16.0  # surveyed while no failure is in sight
+_MARGIN = 1.5  # in u, beyond the usual radius of a failure: where the fit is to be exact
+_LEAST_LEARNING_DOUBT = 0.01
+
+
+def suits(sampler: Sampler) -> bool:
+    return (
+        LEAST_BUDGET <= sampler.account.left <= MOST_BUDGET and sampler.dimension <= MOST_VARIABLES
+    )
+
+
+class Learning:
+    def __init__(self, sampler: Sampler, target_cov: float) -> None:
+        self.sampler, self.target_cov, self.rng = sampler, target_cov, sampler.rng
+        self.size, self.budget = sampler.dimension, int(sampler.account.left)
+        self.response = Response(
+            sampler.evaluator, math.inf if sampler.on_nan == "safe" else -math.inf
+        )
+        self.survey = Survey(self.response, self.rng)
+        self.pool: Pool | None = None
+        self.audits: list[Audit] = []
+        self.surveys, self.audited_at = [0.0, _SECOND_SURVEY], -1
+
+    @property
+    def left(self) -> int:
+        return int(self.sampler.account.left)
+
+    @property
+    def spent(self) -> float:
+        return 1 - self.left / self.budget
+
+    @property
+    def doubt(self) -> float:
+        return float(self.pool.doubts.sum()) / self.pool.pf if self.pool else math.inf
+
+    def run(self, first: FormResult | None) -> Estimate | None:
+        """None if it gives up, and leaves the remaining calls to another method."""
+        self.begin(first)
+        while self.left and not self.is_done:
+            self.refit()
+            if self.is_hopeless:
+                return None
+            self.spend()
+        self.refuse_nan(self.response.features.reach)
+        return self.estimate()
+
+    @property
+    def is_done(self) -> bool:
+        if self.surveys or self.audited_at != self.left:
+            return False
+        verdict = self.verdict()
+        is_narrow = verdict.std_error <= self.target_cov * verdict.pf
+        return is_narrow and verdict.points >= _LEAST_AUDIT
+
+    @property
+    def is_hopeless(self) -> bool:
+        if self.pool is None and self.spent > _GIVING_UP:
+            return not self.audits or self.left >= LEAST_BUDGET
+        is_poor = self.doubt > _POOR and len(self.response.g) > _FAIR_TRIAL
+        return is_poor and self.left > _ENOUGH_TO_SAMPLE
+
+    @property
+    def is_survey_due(self) -> bool:
+        if not self.surveys or len(self.audits) < 2 or self.survey_size >= self.left:
+            return False
+        return self.spent > self.surveys[0] or self.doubt < _CALM
+
+    @property
+    def survey_size(self) -> int:
+        return int(min(_SURVEY * self.budget, _SURVEY_POINTS + _SURVEY_EACH * self.size))
+
+    def spend(self) -> None:
+        """One batch of calls, on what the surrogate needs most."""
+        pool, survey = self.pool, self.survey
+        if pool is None:
+            count = min(self.left, max(self.survey_size, self.batch))
+            survey.scatter(_USUAL_BETA + _FARTHEST_BETA * self.spent, count, None)
+        elif self.is_survey_due:
+            self.surveys.pop(0)
+            survey.scatter(self.beta, self.survey_size, pool)
+        elif self.can_follow and (strays := survey.strays(pool)):
+            survey.follow(strays[0], self.beta)
+        else:
+            self.audit(pool)
+            self.audited_at = self.left
+
+    def begin(self, first: FormResult | None) -> None:
+        """The origin comes first. A search that was made anyway gives its iterates."""
+        origin, count = (
+            np.zeros((1, self.size)),
+            int(min(_FIRST_DESIGN * self.budget, 2 * self.size + 8)),
+        )
+        if first is None or first.modes or self.sampler.problem.discrete or self.response.system:
+            self.response.evaluate(origin)
+        else:
+            path = {iterate.u.tobytes(): iterate for iterate in first.history[: self.batch]}
+            self.response.add(
+                np.array([at.u for at in path.values()]), np.array([at.g for at in path.values()])
+            )
+        # In many variables even a little more scatter takes a point far out.
+        scales = np.linspace(1, min(3.0, 1 + 4 / math.sqrt(self.size)), count - 1)
+        self.response.evaluate(scales[:, None] * self.sampler.normal(count - 1))
+
+    def refit(self) -> Pool | None:
+        self.refuse_nan(math.sqrt(self.size) + 1)
+        self.response.features.reach = math.sqrt(self.size + self.beta**2) + _MARGIN
+        self.response.fit()
+        is_final = self.doubt < _CALM or self.spent > _CLOSING
+        self.pool = pool_of(
+            self.response, self.rng, _LARGE_POOL if is_final else _SMALL_POOL, self.pool
+        )
+        return self.pool
+
+    @property
+    def beta(self) -> float:
+        return generalised_index(min(self.pool.pf, 1 / 2)) if self.pool else _USUAL_BETA
+
+    @property
+    def batch(self) -> int:
+        grown = max(_USUAL_BATCH, len(self.response.g) // 6)
+        count = max(_LEAST_BATCH, min(int(_BATCH * self.budget), grown))
+        count *= 2 if self.spent > _CLOSING else 1
+        return self.left if 2 * self.left < 3 * count else count
+
+    @property
+    def can_follow(self) -> bool:
+        return self.left > self.size + self.survey.plane_points + _KEPT_FOR_AUDITS * self.budget
+
+    def audit(self, pool: Pool) -> None:
+        sizes = pool.doubts
+        if self.spent < _ESTIMATING:  # points nearer to the surface teach more
+            sizes = pool.weights * np.maximum(
+                pool.chances * (1 - pool.chances), _LEAST_LEARNING_DOUBT
+            )
+        rows = pool.drawn(self.rng, self.batch, sizes)
+        distinct, repeated = np.unique(rows, return_inverse=True)
+        g = self.response.evaluate(pool.u[distinct])[repeated]
+        failed = np.where(np.isnan(g), self.sampler.on_nan != "safe", g <= 0)
+        self.audits.append(audit_of(pool, sizes, rows, failed))
+
+    def refuse_nan(self, radius: float) -> None:
+        """Farther out, NaN counts as failure, which errs on the safe side by next to nothing."""
+        near = np.linalg.norm(self.response.u, axis=1) < radius
+        self.sampler.resolve_nan(self.response.u[near], self.response.g[near])
+
+    def verdict(self) -> Verdict:
+        verdict = verdict_of(self.audits)
+        return verdict._replace(high=min(1.0, verdict.high * self.survey.allowance(self.pool)))
+
+    def estimate(self) -> Estimate:
+        verdict, calls = self.verdict(), self.budget - self.left
+        audited = sum(len(audit.terms) for audit in self.audits)
+        remarks = [
+            f"A surrogate was fitted to the model, and corrected by {audited:,} random checks."
+        ]
+        if not verdict.low:
+            remarks.append("Too few checks failed to bound Pf from below; rely on the upper end.")
+        if self.doubt > _POOR:
+            remarks.append(
+                "The surrogate fits poorly, so the interval is wide; more calls would help."
+            )
+        if self.survey.allowance(self.pool) > 1:
+            remarks.append(
+                "It mispredicts g far out, so the upper end allows for a region that it has missed."
+            )
+        interval = verdict.low, verdict.high
+        return Estimate(
+            "surrogate", verdict.pf, verdict.std_error, interval, calls, " ".join(remarks)
+        )
+
+    def design_points(self) -> list[FormResult]:
+        """Those of the surrogate, if it has learnt the surface."""
+        if self.doubt > _CALM or self.sampler.problem.discrete:
+            return []
+        zero, points = np.zeros(self.size), list[FormResult]()
+        origin = Point(Evaluator(as_problem(self.response, 0.0, self.response.gate)), zero)
+        start, remark = (
+            Iterate(zero, float(self.response.g[0]), 0.0, 1),
+            "It is the surrogate's, not the model's.",
+        )
+        for u in [*self.survey.known_regions(self.pool)] or [zero]:
+            point = find_near(origin, u)
+            if point.converged and not any(coincide(point.u, known.u) for known in points):
+                last = replace(point.history[-1], calls=self.sampler.calls)
+                points.append(
+                    found(self.sampler.evaluator, "surrogate", [start, last], point.alpha, remark)
+                )
+        return [point for point in points if abs(point.beta) < self.beta + _MARGIN]

@@ -1,0 +1,101 @@
+"""What has been evaluated, and what that says of g elsewhere.
+
+An expression gives the value of each of its modes at every call, so each gets a model of its own.
+A black box has one.
+"""
+
+import numpy as np
+
+from relia.model.evaluation import Evaluator
+from relia.model.records import Array
+from relia.model.system import Gate, system_of
+from relia.probability.surrogate.features import Features
+from relia.probability.surrogate.mode_model import ModeModel, spread_over
+
+MOST_POINTS = 400  # in a process, which bounds its time and memory
+_MOST_KNOWN_MODES = 16  # more are modelled as a black box
+_MOST_FITTED = 240  # points that one mode's parameters are fitted to; fewer for several
+
+
+class Response:
+    """`u` and `g` hold every evaluation. `undefined` is what NaN counts as: ±∞."""
+
+    def __init__(self, evaluator: Evaluator, undefined: float) -> None:
+        self.evaluator, self.problem, self._undefined = evaluator, evaluator.problem, undefined
+        self.features, system = Features(self.problem), system_of(self.problem)
+        self.system = system if system and len(system.modes) <= _MOST_KNOWN_MODES else None
+        self.u, self.g = np.empty((0, self.problem.dimension)), np.empty(0)
+        self._values = np.empty((0, len(self.system.modes) if self.system else 1))
+        self.gate = self.system.gate if self.system else Gate(True, (0,))
+        self.models: list[ModeModel] = []
+
+    def evaluate(self, u: Array) -> Array:
+        """g at these points, which are kept."""
+        if self.system is None:
+            return self.add(u, self.evaluator.values(u))
+        found = self.evaluator.modes(u, [*self.system.modes, self.system.whole])
+        found[np.isnan(found[:, -1])] = np.nan
+        return self.add(u, found[:, -1], found[:, :-1])
+
+    def add(self, u: Array, g: Array, modes: Array | None = None) -> Array:
+        self.u, self.g = np.vstack([self.u, u]), np.append(self.g, g)
+        values = g[:, None] if modes is None else modes
+        self._values = np.vstack(
+            [self._values, np.where(np.isnan(values), self._undefined, values)]
+        )
+        return g
+
+    def fit(self) -> None:
+        self.models = self.models or self._first_models()
+        self._rows = rows = spread_over(len(self.g), MOST_POINTS)
+        inputs = self.features.of(self.u[rows], [model.variables for model in self.models])
+        for model, own, values in zip(self.models, inputs, self._values[rows].T, strict=True):
+            model.fit(own, values, int(_MOST_FITTED / len(self.models) ** 0.4))
+
+    def add_plane(self, nearest: Array) -> None:
+        """A black box's trend may bend on the way to this point."""
+        if self.system is None:
+            self.features.planes = np.vstack([self.features.planes, nearest])
+            self.models[0].outdate()
+
+    def _first_models(self) -> list[ModeModel]:
+        problem, models = self.problem, []
+        for k, values in enumerate(self._values.T):
+            used = (
+                problem.mapping.with_ancestors(self.system.modes[k].variables)
+                if self.system
+                else problem.names
+            )
+            sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+            variables = [i for i, name in enumerate(problem.names) if name in used] or [0]
+            models.append(ModeModel(variables, float(np.median(sizes)) if len(sizes) else 1.0))
+        return models
+
+    def shortfalls(self) -> Array:
+        """Of each exact value of a black box, from what the others predict."""
+        drops = np.zeros(len(self.g))
+        if self.system is None:
+            drops[self._rows] = self.models[0].shortfalls
+        return drops
+
+    @property
+    def parts(self) -> list[Gate]:
+        """Of the system, each of which fails it."""
+        gate = self.gate
+        return [Gate(True, (part,)) for part in gate.parts] if gate.series else [gate]
+
+    def lowest(self, u: Array, deviations: float, gate: Gate) -> Array:
+        """What g may be, if each mode lies so many standard deviations below its mean."""
+        mean, std = self._predict(u, gate.modes)
+        return np.asarray(gate.value(mean - deviations * std))
+
+    def index(self, u: Array) -> Array:
+        """How many standard deviations each point is from failing."""
+        return np.asarray(self.gate.value(np.divide(*self._predict(u, self.gate.modes))))
+
+    def _predict(self, u: Array, modes: list[int]) -> tuple[Array, Array]:
+        mean, std = np.ones((2, len(u), len(self.models)))
+        every = self.features.of(u, [self.models[k].variables for k in modes])
+        for k, inputs in zip(modes, every, strict=True):
+            mean[:, k], std[:, k] = self.models[k].predict(inputs)
+        return mean, std
