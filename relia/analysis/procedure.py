@@ -1,46 +1,24 @@
-"""`analyse`: one search, then sampling, then all that is said of the nearest point found."""
+"""`analyse`: its options, and the order of solving, sweeping and the stages."""
 
-import contextlib
-import math
 from collections.abc import Iterable
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from relia.analysis.refinement import UNREFINED, Refined, refined
-from relia.analysis.sensitivity import Slope, by_constants
-from relia.analysis.sizing import Solution, solve
+from relia.analysis.sizing import solve
+from relia.analysis.stages import Stages
 from relia.analysis.summary import Analysis
 from relia.analysis.sweeps import checked_values, swept
-from relia.model.account import Account, BudgetSpent
-from relia.model.errors import ModelError, ProblemError, shorten, whole
+from relia.model.account import Account
+from relia.model.errors import ProblemError, shorten, whole
 from relia.model.evaluation import Evaluator
 from relia.model.problem import Problem, check_problem
-from relia.model.system import system_of
 from relia.probability.automatic import (
     DEFAULT_MAX_CALLS,
-    DEFAULT_TARGET_COV,
-    LEAST_CALLS,
-    estimate_probability,
 )
-from relia.probability.first_order import SystemProbability, first_order
-from relia.probability.sampler import Sampler, check_options
-from relia.probability.second_order import FORMULAS, SormResult, curvature_calls, second_order
-from relia.probability.surrogate.learning import MOST_BUDGET
-from relia.search.cases import in_case
-from relia.search.design_point import find, find_near
+from relia.probability.sampler import check_options
 from relia.search.methods import checked_method
-from relia.search.point import Point
-from relia.search.result import FormResult, listed
-from relia.search.status import Status
-from relia.search.systems import governed
 
-_MOST_SORM_VARIABLES = 100
-# Of the calls left: what may be kept back from sampling, and what solving or a sweep may take.
-_SORM_SHARE, _REFINING_SHARE, _SOLVING_SHARE, _SWEEP_SHARE = 1 / 4, 1 / 8, 0.8, 0.8
-_SEARCH_GRADIENTS, _REFINING_GRADIENTS = 15, 10  # more than either usually takes
-_NEARER = 0.01  # in β; the design points that sampling finds are this inexact
+_SOLVING_SHARE = _SWEEP_SHARE = 0.8  # of the calls left; the rest is for the analysis
 
 
 def analyse(
@@ -108,11 +86,8 @@ def analyse(
             account.stage("Sweep")
             with account.allowing(account.left * _SWEEP_SHARE):
                 curve = swept(account, problem, *sweep, sampled, seed, on_nan)
-        run = _Run(Evaluator(problem, account), solved)
-        # A search that cannot converge, as on pass or fail, must leave calls for sampling.
-        usual = _SEARCH_GRADIENTS * (problem.dimension + 2)
-        with account.allowing(math.inf if form_only else max(account.left / 2, usual)):
-            run.search(method)
+        run = Stages(Evaluator(problem, account), solved)
+        run.search(method, form_only)
         if not form_only:
             run.sample(seed, on_nan)
         run.describe(form_only)
@@ -133,199 +108,3 @@ def analyse(
         constant_slopes=run.slopes,
         settings=settings,
     )
-
-
-class _Run:
-    def __init__(self, evaluator: Evaluator, solved: Solution | None) -> None:
-        self.evaluator, self.problem, self.account = evaluator, evaluator.problem, evaluator.account
-        self.before = self.account.calls
-        self.default = solved.form if solved else None  # the default search, once it is made
-        self.sampling = solved.sampling if solved else None
-        self.sorm: SormResult | None = None
-        self.system: SystemProbability | None = None
-        self.modes = system_of(self.problem)
-        self.notes: list[str] = []
-        self.error: str | None = None
-        self.point_error, self.slopes = UNREFINED, dict[str, Slope]()
-        self.kept_for_sorm = 0
-        self.apart = 0  # calls that are not FORM's
-
-    def search(self, method: str) -> None:
-        self.account.stage("FORM")
-        self.is_default = method == "auto"
-        if self.is_default:
-            self.design = self.default = self.default or find(self.evaluator)
-            return
-        self.design = find(self.evaluator, method)
-        if self.modes and self.design.converged:
-            self.default = self.default or find(self.evaluator)
-            if self.is_nearer(self.default):
-                self.notes.append(f"{method} ended at a lesser mode, with {self.index}.")
-                self.design = self.default
-            elif self.default.modes and not self.design.cases:
-                self.design = governed(self.evaluator, self.modes, self.default.modes, self.design)
-
-    @property
-    def index(self) -> str:
-        return f"beta = {self.design.beta:.3f}"
-
-    def is_nearer(self, other: FormResult) -> bool:
-        if other.cases:
-            return other.beta < self.design.beta - _NEARER
-        return other.converged and not abs(other.beta) > abs(self.design.beta) - _NEARER
-
-    def sample(self, seed: int | None, on_nan: str) -> None:
-        size, left = self.problem.dimension, self.account.left
-        cost = curvature_calls(size)
-        self.with_sorm = size <= _MOST_SORM_VARIABLES and (
-            cost <= _SORM_SHARE * left or left <= MOST_BUDGET
-        )
-        refining = _REFINING_GRADIENTS * (size + 1) + 2 * len(self.problem.constants)
-        # Where calls are few, a costly SORM gets only what sampling leaves.
-        is_kept = self.with_sorm and (left > MOST_BUDGET or cost <= _REFINING_SHARE * left)
-        self.kept_for_sorm = is_kept * cost
-        budget = left - self.kept_for_sorm - min(refining, math.floor(_REFINING_SHARE * left))
-        if self.sampling is None and budget < LEAST_CALLS:
-            self.notes.append("Sampling was left out: no calls were left for it.")
-        elif self.sampling is None:
-            self.account.stage("Sampling")
-            try:
-                with self.account.allowing(budget):
-                    sampler = Sampler(self.problem, seed, on_nan, account=self.account)
-                    self.sampling = estimate_probability(sampler, DEFAULT_TARGET_COV, self.default)
-            except ModelError as failure:
-                self.error = f"sampling stopped: {failure}"
-            self.apart += int(left - self.account.left)
-        if self.sampling:
-            self.notes.append(f"Sampling: {self.sampling.message}")
-            self.follow(() if self.problem.discrete else self.sampling.design_points)
-
-    def follow(self, points: tuple[FormResult, ...]) -> None:
-        """Move to the nearest design point that sampling found."""
-        if points and self.is_nearer(nearest := points[0]):
-            if self.design.converged or self.is_default:
-                self.move_to(nearest)
-            else:  # the method that was asked for has failed, and that is to be seen
-                self.notes.append(f"Sampling found a design point, at beta = {nearest.beta:.2f}.")
-        if len(points) > 1 and not self.design.modes:
-            betas = listed([f"{point.beta:.2f}" for point in points], most=12)
-            self.notes.append(f"There are design points at beta = {betas}. FORM and SORM see one.")
-
-    def move_to(self, nearest: FormResult) -> None:
-        zero, modes = np.zeros_like(nearest.u), self.design.modes
-        exact = find_near(Point(self.evaluator, zero).known(zero, nearest.history[0].g), nearest.u)
-        if nearest.method != "surrogate" and not abs(exact.beta) < abs(nearest.beta) + _NEARER:
-            exact = nearest
-        if not exact.converged:
-            self.notes.append(
-                f"Warning: the surrogate has a design point at beta = {nearest.beta:.2f}, which "
-                "the search could not confirm within max_calls. Rely on the sampled Pf."
-            )
-        elif self.is_nearer(exact):
-            first = self.index if self.design.converged else f"status {self.design.status}"
-            self.notes.append(
-                "Sampling found a nearer design point, which is the one described. The first "
-                f"search ended with {first}."
-            )
-            self.design = (
-                governed(self.evaluator, self.modes, modes, exact)
-                if self.modes and modes
-                else exact
-            )
-
-    def describe(self, form_only: bool) -> None:
-        problem = self.problem
-        if problem.target_beta is None and "target_beta" in problem.constants | problem.definitions:
-            self.notes.append("For a verdict, move target_beta above the file's first [table].")
-        if form_only:
-            known = "beyond those of the min and max" if self.design.modes else "than this one"
-            self.notes.append(f"FORM alone has not looked for other failure modes {known}.")
-        if not self.design.converged:
-            if form_only or self.design.status is not Status.DISCRETE:  # else sampling answers
-                self.error = self.error or f"FORM did not converge. {self.design.message}"
-        else:
-            self.account.stage("Design point")
-            with self.account.allowing(max(0, self.account.left - self.kept_for_sorm)):
-                self.refine()
-                self.combine_modes()
-        self.design = replace(self.design, calls=self.account.calls - self.before - self.apart)
-        if not form_only:
-            self.bend()
-
-    def refine(self) -> None:
-        design, results = self.design, list[tuple[float, Refined, dict[str, Slope]]]()
-
-        def one(case: FormResult, weight: float) -> FormResult:
-            u = case.u.copy()
-            u[list(self.problem.discrete)] = 0.0  # the evaluator holds them
-            result = refined(self.evaluator, replace(case, u=u))
-            results.append((weight, result, by_constants(self.evaluator, result)))
-            return result.design
-
-        # Pf = Σ p Φ(−β_k), so φ(β) dβ = Σ p φ(β_k) dβ_k.
-        cases = tuple(
-            (
-                p,
-                in_case(
-                    self.evaluator,
-                    case.u,
-                    partial(one, case, p * math.exp((design.beta**2 - case.beta**2) / 2)),
-                ),
-            )
-            for p, case in design.cases
-        )
-        if cases:
-            governing = max(cases, key=lambda case: case[0] * case[1].pf)[1]
-            whole_ = replace(governing, beta=design.beta, pf=design.pf, cases=cases)
-            self.design = replace(whole_, message=design.message)
-        else:
-            self.design = one(design, 1.0)
-        self.point_error = max(result.error for _, result, _ in results)
-        for name in self.problem.constants:
-            terms = np.array(
-                [[weight * part for part in found[name]] for weight, _, found in results]
-            )
-            self.slopes[name] = Slope(*terms.sum(axis=0).tolist())
-        if self.point_error > _NEARER / 10:
-            self.notes.append(
-                f"The design point is good to about {self.point_error:.1g} in standard normal "
-                "space, so its values have fewer digits. Rounded output, a kink or a small "
-                "max_calls can cause that."
-            )
-
-    def combine_modes(self) -> None:
-        modes, before = self.design.modes, self.account.calls
-        if not (self.modes and modes):
-            return
-        if self.design.cases:
-            self.notes.append("The modes are those of the governing combination.")
-            return
-        combined = None
-        if not any(math.isnan(mode.beta) for mode in modes):
-            with contextlib.suppress(BudgetSpent):
-                combined = first_order(self.evaluator, self.modes, modes)
-        if combined is None:
-            self.notes.append(
-                "The system's first-order Pf was left out: it needs the design point of every "
-                "mode, and of every set of them that fails the system."
-            )
-            return
-        self.system, self.design = combined[0], replace(self.design, modes=combined[1])
-        self.apart += self.account.calls - before
-
-    def bend(self) -> None:
-        design, cost = self.design, curvature_calls(self.problem.dimension)
-        if self.problem.discrete:
-            self.notes.append("SORM was left out: it does not apply to discrete variables.")
-        elif design.converged and not (self.with_sorm and cost <= self.account.left):
-            self.notes.append(f"SORM was left out: it would take {cost:,} calls.")
-        elif design.converged and design.alpha.any():
-            self.account.stage("SORM")
-            before, second = self.account.calls, second_order(self.evaluator, design)
-            self.sorm = replace(second, calls=self.account.calls - before)
-            for why in dict.fromkeys(second.invalid.values()):
-                names = [
-                    name.capitalize() for name, cause in second.invalid.items() if cause == why
-                ]
-                subject = "SORM" if len(names) == len(FORMULAS) else " and ".join(names)
-                self.notes.append(f"{subject} is invalid: {why}.")

@@ -8,7 +8,7 @@ takes a search of its own.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -237,7 +237,7 @@ class _Solver:
 
     def searched(self, s: float) -> FormResult | None:
         try:
-            evaluator = Evaluator(self.problem_at(s), self.account)
+            evaluator, before = Evaluator(self.problem_at(s), self.account), self.account.calls
             design = find(evaluator)
             below, above = (
                 [at for at in self.designs if at < s],
@@ -254,7 +254,7 @@ class _Solver:
             raise BudgetSpent
         if math.isnan(index_of(design)):
             self.trouble = design.message
-        return design
+        return replace(design, calls=self.account.calls - before)
 
     def unreached(self, advice: str) -> Unreached:
         name, value = self.parameter.name, self.scale.value

@@ -18,9 +18,9 @@ from relia.probability.automatic import FailureProbability
 from relia.probability.estimate import generalised_index
 from relia.probability.first_order import SystemProbability
 from relia.probability.second_order import FORMULAS, SormResult
-from relia.search.result import FormResult, Mode
+from relia.search.result import FormResult, Mode, listed
 
-_MOST_MODES_SHOWN, _LONGEST_NAME, _LINE = 20, 48, 96
+_MOST_MODES_SHOWN, _LINE = 20, 96
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -127,9 +127,7 @@ class Analysis(Record):
     def mode_table(self, most: int | None = None) -> Table:
         rows = [
             [
-                textwrap.shorten(printable(mode.name), _LONGEST_NAME, placeholder=" ...")
-                if most and " " in mode.name[:_LONGEST_NAME]
-                else printable(mode.name),
+                printable(listed([mode.name]) if most else mode.name),
                 number(mode.beta, ".3f"),
                 number(mode.pf, ".2e"),
                 number(mode.share, ".1%"),

@@ -110,15 +110,20 @@ class Explorer:
         sets = (None if held else cut_sets(system.gate, modes)) or alone
         sets = [chosen for chosen in sets if all(math.isfinite(modes[k].beta) for k in chosen)]
         joints = filter(None, (polyhedron(evaluator, system, modes, chosen) for chosen in sets))
-        for u in sorted((joint.u for joint in joints), key=norm):
-            beta, before, point = norm(u), _JUST_BEFORE * u, u.copy()
-            point[held] = before[held] = design.u[held]
-            if (
-                not any(coincide(point, known.u) for known in self.found)
-                and evaluator.value(before) > 0
-            ):
-                history = [design.history[0], Iterate(point, 0.0, beta, evaluator.calls)]
-                self._take(found(evaluator, design.method, history, u / beta))
+        nearest = sorted((joint.u for joint in joints), key=norm)[
+            : int(min(len(sets), evaluator.account.left))
+        ]
+        points = np.reshape(nearest, (-1, len(design.u))).copy()
+        before = _JUST_BEFORE * points
+        points[:, held] = before[:, held] = design.u[held]
+        taken = np.array([known.u for known in self.found])
+        for u, point, g in zip(
+            nearest, points, evaluator.values(before) if nearest else (), strict=True
+        ):
+            if g > 0 and not coincide(point, taken[np.linalg.norm(taken - point, axis=1).argmin()]):
+                history = [design.history[0], Iterate(point, 0.0, norm(u), evaluator.calls)]
+                self._take(found(evaluator, design.method, history, u / norm(u)))
+                taken = np.vstack([taken, point])
 
     def significant(self, share: float) -> list[FormResult]:
         ordered = sorted(self.found, key=lambda result: abs(result.beta))

@@ -13,6 +13,8 @@ from relia.model.problem import Problem
 from relia.model.records import Array, Record
 from relia.search.status import MESSAGES, Status
 
+_LONGEST_NAME = 48  # of a mode, in a line of text
+
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
@@ -97,7 +99,8 @@ class FormResult(Record):
 
 def listed(names: list[str], most: int = 6) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    shown = (n if len(n) <= _LONGEST_NAME else f"{n[: _LONGEST_NAME - 3]}..." for n in names[:most])
+    return ", ".join(shown) + more
 
 
 def found(

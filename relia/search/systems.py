@@ -103,8 +103,11 @@ class _Search:
             return replace(best, modes=tuple(self.modes), calls=self.evaluator.calls)
         remarks = [best.message]
         if lost:
-            names = listed([f"{mode.name} ({mode.status})" for mode in lost])
-            remarks.append(f"Warning: the search failed for {names}, which may be nearer.")
+            names = listed([mode.name for mode in lost])
+            causes = ", ".join(dict.fromkeys(mode.status for mode in lost))
+            remarks.append(
+                f"Warning: the search failed ({causes}) for {names}, which may be nearer."
+            )
         if not self.is_complete:
             remarks.append("Warning: not every combination of modes was tried; one may be nearer.")
         return replace(best, message=" ".join(remarks), calls=self.evaluator.calls)
