@@ -15,6 +15,7 @@ from relia.analysis.tables import Table
 from relia.model.records import Array
 
 BUDGETS, UNSEEN_BUDGETS, UNSEEN = (50, 100, 150, 300, 1_000), (100, 300), 6
+FIRST_SEED = HELD_OUT + 100  # the first held-out ones showed a flaw, and so count as development
 PYSTRA_SEEDS = 2  # each takes it half an hour
 PYSTRA = {"Pystra, defaults": None, "Pystra, tuned, 100 calls": 100}
 _SCORES = [
@@ -37,7 +38,7 @@ def challenge(pool: Executor) -> Table:
 
 
 def unseen(pool: Executor) -> Table:
-    seeds, rows = range(HELD_OUT, HELD_OUT + UNSEEN), []
+    seeds, rows = range(FIRST_SEED, FIRST_SEED + UNSEEN), []
     every = {family: pool.map(partial(_generated, family), seeds) for family in FAMILIES}
     runs = {family: np.array(list(found)) for family, found in every.items()}
     runs["All"] = np.concatenate(list(runs.values()))

@@ -168,3 +168,9 @@ def test_a_report_spends_no_call_on_a_callable_unless_asked(tmp_path, count):
 def test_a_report_without_a_design_point(tmp_path):
     analysis = relia.analyse(black_box(in_normals("1 + u1^2")), max_calls=2_000)
     assert "No design point" in analysis.write_report(tmp_path).read_text("utf-8")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mode_that_is_hidden_at_the_origin_is_found_exactly(seed):
+    problem = black_box(in_normals("min((4 - u1)/1000, max(2 - u2, 1 - u3) + 0*u1, 9 - u2)", 3))
+    assert relia.analyse(problem, seed=seed).form.beta == pytest.approx(5**0.5, abs=1e-3)

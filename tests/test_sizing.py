@@ -134,3 +134,11 @@ def test_the_cache_keeps_values_at_other_constants_and_still_sees_a_change(tmp_p
         swept()
     model["offset"] = 0
     assert relia.form(rod(limit_state, cache=tmp_path / "rod.db")).beta == pytest.approx(2)
+
+
+def test_a_followed_region_is_sampled_and_solved_on_like_any_other():
+    known = published("two-modes")
+    curve = relia.sweep(black_box(known), "a.mean", [100, 112], sampled=True)
+    truth = relia.monte_carlo(relia.solve_for(known, "a.mean", curve.beta[1]).problem, 10**6)
+    assert curve.samplings[1].pf == pytest.approx(truth.pf, rel=0.15)
+    assert curve.forms[1].history[0].g > 0 and not curve.forms[1].history[0].u.any()

@@ -130,7 +130,9 @@ class Stages:
 
     def move_to(self, nearest: FormResult) -> None:
         zero, modes = np.zeros_like(nearest.u), self.design.modes
-        exact = find_near(Point(self.evaluator, zero).known(zero, nearest.history[0].g), nearest.u)
+        exact = find_near(
+            Point(self.evaluator, zero).known(zero, self.design.history[0].g), nearest.u
+        )
         if nearest.method != "surrogate" and not abs(exact.beta) < abs(nearest.beta) + _NEARER:
             exact = nearest
         if not exact.converged:

@@ -18,7 +18,8 @@ from relia.search.cases import over_cases
 from relia.search.loop import MAX_ITERATIONS, STOPPING_RULES, search
 from relia.search.methods import METHODS, checked_method
 from relia.search.point import Point
-from relia.search.result import FormResult
+from relia.search.result import FormResult, Iterate
+from relia.search.status import Status
 from relia.search.systems import nearest_of_system
 
 _ACCURACY = METHODS["auto"].tol
@@ -99,7 +100,11 @@ def find_near(origin: Point, u: Array) -> FormResult:
     """The design point of the failure region at u, which is on or near the surface."""
     first = origin.at(u)
     iterates = auto(first, origin, _ACCURACY, local=True)
-    return search("auto", iterates, origin, first, None, 0.0, MAX_ITERATIONS)
+    result = search("auto", iterates, origin, first, None, 0.0, MAX_ITERATIONS)
+    if result.status is Status.MAX_CALLS and math.isnan(result.history[0].g):
+        return result
+    # Its users read g at the origin from the history, as they do for the default search.
+    return replace(result, history=(Iterate(origin.u, origin.g, 0.0, 0), *result.history))
 
 
 def nearer(evaluator: Evaluator, design: FormResult, neighbour: FormResult) -> FormResult:

@@ -199,9 +199,7 @@ class Learning:
                 "The surrogate fits poorly, so the interval is wide; more calls would help."
             )
         if self.survey.allowance(self.pool) > 1:
-            remarks.append(
-                "It mispredicts g far out, so the upper end allows for a region that it has missed."
-            )
+            remarks.append("A failure region may be missing, and the upper end allows for that.")
         interval = verdict.low, verdict.high
         return Estimate(
             "surrogate", verdict.pf, verdict.std_error, interval, calls, " ".join(remarks)

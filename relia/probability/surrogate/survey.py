@@ -22,6 +22,8 @@ _HELD_BACK, _EXPLAINED = 0.4, 0.85  # progress towards a known region: of a new 
 _REGIONS, _REGION_POINTS, _LEAST_REGION = 6, 400, 0.03  # clusters of failure, and a share of them
 _DROP = 0.5  # of g at the origin: a safe point so far below its prediction is a stray too
 _HARMLESS_DROP, _ALLOWANCE = 0.2, 2.0  # set on generated systems, so that their intervals hold
+_PASSING, _HARMLESS_CHANCE, _UNMET_ALLOWANCE = 0.05, 0.05, 6.0  # of points past a plane; likewise
+_IDLE = 0.02  # in α
 _DENSE = 3  # variables
 _STEP = 0.1  # of the differences at a stray; long enough for rounded output
 _NEAREST_PLANE, _RELEVANT = 0.5, 1.5  # in β: from the origin, and beyond the estimate
@@ -75,14 +77,30 @@ class Survey:
     def allowance(self, pool: Pool | None) -> float:
         """A factor on the upper bound, for regions that may be missing.
 
-        A far point well below its prediction shows a mode that the surrogate has not learnt. In few
-        variables the survey is dense enough for it to have been met.
+        A far point well below its prediction shows a mode that the surrogate has not learnt. A
+        variable that has shown no effect may drive one, which a small survey can have missed. In
+        few variables the survey is dense enough for neither to matter.
         """
         if self.size <= _DENSE or pool is None:
             return 1.0
         drop = float(self.response.shortfalls()[self.rows].max(initial=0.0))
         unfollowed = sum(self.response.g[row] <= 0 for row in self.strays(pool))
-        return 1 + min(1.0, _ALLOWANCE * max(0.0, drop - _HARMLESS_DROP)) + unfollowed
+        hinted = min(1.0, _ALLOWANCE * max(0.0, drop - _HARMLESS_DROP))
+        unmet = max(0.0, (1 - _PASSING) ** len(self.rows) - _HARMLESS_CHANCE)
+        return 1 + hinted + unfollowed + _UNMET_ALLOWANCE * unmet * self.has_idle_variables(pool)
+
+    def has_idle_variables(self, pool: Pool) -> bool:
+        """Of a black box: some that do not move the surrogate at any known region."""
+        response, steps = self.response, np.eye(self.size)
+        if response.system or pool.pf > _COMMON:
+            return False
+        effects = np.zeros(self.size)
+        for u in self.known_regions(pool):
+            ahead, behind = (response.lowest(u + s, 0.0, response.gate) for s in (steps, -steps))
+            effects = np.maximum(
+                effects, np.abs(ahead - behind) / (np.linalg.norm(ahead - behind) or 1.0)
+            )
+        return bool((effects < _IDLE).any())
 
     def follow(self, row: int, beta: float) -> None:
         """Add the stray's tangent plane, and try points on it if it may matter."""
