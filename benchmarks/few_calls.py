@@ -63,10 +63,8 @@ def _generated(family: str, seed: int) -> list[list[list[float]]]:
 def _relia(problem: relia.Problem, truth: float, budget: int) -> list[list[float]]:
     runs = []
     for seed in range(1, SEEDS + 1):
-        start, found = (
-            time.process_time(),
-            relia.failure_probability(problem, max_calls=budget, seed=seed),
-        )
+        start = time.process_time()
+        found = relia.failure_probability(problem, max_calls=budget, seed=seed)
         runs.append(
             _judged((found.pf, *found.interval, found.calls), truth, time.process_time() - start)
         )

@@ -239,10 +239,8 @@ class _Solver:
         try:
             evaluator, before = Evaluator(self.problem_at(s), self.account), self.account.calls
             design = find(evaluator)
-            below, above = (
-                [at for at in self.designs if at < s],
-                [at for at in self.designs if at > s],
-            )
+            below = [at for at in self.designs if at < s]
+            above = [at for at in self.designs if at > s]
             for at in (*sorted(below)[-1:], *sorted(above)[:1]):
                 design = nearer(evaluator, design, self.designs[at])
         except ProblemError as error:

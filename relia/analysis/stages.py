@@ -31,15 +31,10 @@ from relia.search.status import Status
 from relia.search.systems import governed
 
 _MOST_SORM_VARIABLES = 100
-_SORM_SHARE, _REFINING_SHARE = (
-    1 / 4,
-    1 / 8,
-)  # of the calls left, that may be kept back from sampling
+# Of the calls left: what may be kept back from sampling, and the least and most that FORM may have.
+_SORM_SHARE, _REFINING_SHARE, _SEARCH_SHARES = 1 / 4, 1 / 8, (1 / 2, 2 / 3)
 _SEARCH_GRADIENTS, _REFINING_GRADIENTS = 15, 10  # more than either usually takes
-_SEARCH_SHARES, _SEARCH_ALONE = (
-    (1 / 2, 2 / 3),
-    100,
-)  # of the calls; with so few, it may have them all
+_SEARCH_ALONE = 100  # with so few calls, FORM may have them all
 _NEARER = 0.01  # in β; the design points that sampling finds are this inexact
 
 
@@ -55,7 +50,7 @@ class Stages:
         self.notes: list[str] = []
         self.error: str | None = None
         self.point_error, self.slopes = UNREFINED, dict[str, Slope]()
-        self.kept_for_sorm = 0
+        self.is_default, self.with_sorm, self.kept_for_sorm = True, False, 0
         self.apart = 0  # calls that are not FORM's
 
     def search(self, method: str, form_only: bool) -> None:
@@ -174,29 +169,25 @@ class Stages:
     def refine(self) -> None:
         design, results = self.design, list[tuple[float, Refined, dict[str, Slope]]]()
 
-        def one(case: FormResult, weight: float) -> FormResult:
+        def one(case: FormResult, probability: float) -> FormResult:
             u = case.u.copy()
             u[list(self.problem.discrete)] = 0.0  # the evaluator holds them
             result = refined(self.evaluator, replace(case, u=u))
+            # Pf = Σ p Φ(−β_k), so φ(β) dβ = Σ p φ(β_k) dβ_k.
+            weight = probability * math.exp((design.beta**2 - case.beta**2) / 2)
             results.append((weight, result, by_constants(self.evaluator, result)))
             return result.design
 
-        # Pf = Σ p Φ(−β_k), so φ(β) dβ = Σ p φ(β_k) dβ_k.
-        cases = tuple(
-            (
-                p,
-                in_case(
-                    self.evaluator,
-                    case.u,
-                    partial(one, case, p * math.exp((design.beta**2 - case.beta**2) / 2)),
-                ),
-            )
-            for p, case in design.cases
-        )
+        cases = [(p, in_case(self.evaluator, c.u, partial(one, c, p))) for p, c in design.cases]
         if cases:
             governing = max(cases, key=lambda case: case[0] * case[1].pf)[1]
-            whole_ = replace(governing, beta=design.beta, pf=design.pf, cases=cases)
-            self.design = replace(whole_, message=design.message)
+            self.design = replace(
+                governing,
+                beta=design.beta,
+                pf=design.pf,
+                cases=tuple(cases),
+                message=design.message,
+            )
         else:
             self.design = one(design, 1.0)
         self.point_error = max(result.error for _, result, _ in results)

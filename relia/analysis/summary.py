@@ -147,11 +147,9 @@ class Analysis(Record):
         spreads = np.abs(self.problem.mapping.linearised(np.nan_to_num(self.form.u))[1])
         spread_of = dict(zip(self.problem.names, spreads.tolist(), strict=True))
         for name, row in self.variables().items():
-            law, value, share = (
-                self.problem.random.get(name),
-                row["design_value"],
-                row["importance"],
-            )
+            law = self.problem.random.get(name)
+            value = row["design_value"]
+            share = row["importance"]
             in_x, marked = error * spread_of.get(name, 0.0), law and law.characteristic
             # A slope is in proportion to its variable's part of α, and that by std to its square.
             relative = in_alpha / math.sqrt(share) if share else 0.0

@@ -94,9 +94,8 @@ def sweep_curve(sweep: Sweep) -> Figure:
     for index, name in enumerate(list(governing)[:_MOST_CURVES] if len(governing) > 1 else ()):
         label = _shortened(name) if style.drawable(name) else f"mode {index + 1}"
         betas = [betas.get(name, math.nan) for betas in by_mode]
-        axes.plot(
-            values, betas, "--", color=_MODE_COLOURS[index], label=f" {label}"
-        )  # _x is hidden
+        # Without the space, a legend leaves out a name that starts with _.
+        axes.plot(values, betas, "--", color=_MODE_COLOURS[index], label=f" {label}")
     name = sweep.name if style.drawable(sweep.name) else "The parameter"
     axes.set(xlabel=name, ylabel="Reliability index β")
     style.legend_below(figure, axes, 5)

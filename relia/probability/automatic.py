@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from relia.model.account import Account
 from relia.model.errors import positive, whole
 from relia.model.problem import Problem
@@ -128,6 +130,8 @@ def _by_sampling(
 
 
 def _form_remark(form: FormResult, pf: float) -> str:
+    if form.status is Status.MAX_CALLS and np.isnan(form.history[0].g):
+        return ""  # it had no call of its own
     if not form.converged:
         return f"FORM found no design point ({form.status})."
     ratio = f", {form.pf / pf:.3g} times this estimate" if pf else ""

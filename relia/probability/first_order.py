@@ -101,11 +101,9 @@ def _terms(polyhedra: list[Joint]) -> Array:
     uniform = scipy.stats.qmc.Sobol(len(axes) + 1, rng=0).random(int(counts.max()))
     z, terms = special.ndtri(np.clip(uniform, 1e-12, 1 - 1e-12)), []
     for k, (one, count) in enumerate(zip(polyhedra, counts, strict=True)):
-        centre, planes, limits = (
-            one.u @ axes.T,
-            one.normals @ axes.T,
-            one.offsets,
-        )
+        centre = one.u @ axes.T
+        planes = one.normals @ axes.T
+        limits = one.offsets
         along = planes[limits.argmax()]
         shift = centre - (centre @ along) * along
         across = z[:count, 1:] - np.outer(z[:count, 1:] @ along, along) + shift

@@ -125,10 +125,8 @@ class Learning:
 
     def begin(self, first: FormResult | None) -> None:
         """The origin comes first. A search that was made anyway gives its iterates."""
-        origin, count = (
-            np.zeros((1, self.size)),
-            int(min(_FIRST_DESIGN * self.budget, 2 * self.size + 8)),
-        )
+        origin = np.zeros((1, self.size))
+        count = int(min(_FIRST_DESIGN * self.budget, 2 * self.size + 8))
         if first is None or first.modes or self.sampler.problem.discrete or self.response.system:
             self.response.evaluate(origin)
         else:
@@ -211,10 +209,8 @@ class Learning:
             return []
         zero, points = np.zeros(self.size), list[FormResult]()
         origin = Point(Evaluator(as_problem(self.response, 0.0, self.response.gate)), zero)
-        start, remark = (
-            Iterate(zero, float(self.response.g[0]), 0.0, 1),
-            "It is the surrogate's, not the model's.",
-        )
+        start = Iterate(zero, float(self.response.g[0]), 0.0, 1)
+        remark = "It is the surrogate's, not the model's."
         for u in [*self.survey.known_regions(self.pool)] or [zero]:
             point = find_near(origin, u)
             if point.converged and not any(coincide(point.u, known.u) for known in points):

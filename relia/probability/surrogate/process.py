@@ -145,10 +145,8 @@ def _objective(parameters: Array, data: Data) -> tuple[float, Array]:
     gradient[-size:] = pull.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", pull @ scaled, scaled)
 
     logs = parameters[-size:]
-    apart, off = (
-        (logs - logs.mean()) / _LENGTH_SCATTER,
-        (logs.mean() - _usual_length(size)) / _LENGTH_DOUBT,
-    )
+    apart = (logs - logs.mean()) / _LENGTH_SCATTER
+    off = (logs.mean() - _usual_length(size)) / _LENGTH_DOUBT
     gradient[-size:] += apart / _LENGTH_SCATTER + off / _LENGTH_DOUBT / size
     return float(value + (apart @ apart + off**2) / 2), gradient
 
