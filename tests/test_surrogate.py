@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import relia
 from benchmarks.structures import FAMILIES
@@ -43,7 +43,11 @@ def test_the_likelihood_gradient():
     data, start = data_at(u, 2 - u[:, 0] * np.exp(u[:, 1])), process.first_parameters(3)
     start += rng.uniform(0, 1, len(start))
     data = with_stand_ins(start, data, np.arange(25) % 5 // 4 * 1.0)
-    numeric = optimize.approx_fprime(start, lambda p: process._objective(p, data)[0], 1e-7)
+    ahead, behind = (
+        np.array([process._objective(start + step, data)[0] for step in h * np.eye(len(start))])
+        for h in (1e-4, -1e-4)
+    )
+    numeric = (ahead - behind) / 2e-4
     assert process._objective(start, data)[1] == pytest.approx(numeric, rel=1e-4, abs=1e-3)
 
 

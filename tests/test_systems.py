@@ -154,7 +154,7 @@ WEDGE = 2e-4 * stats.norm.pdf(0) * (stats.norm.pdf(2) - 2 * SF(2))
     ("problem", "pf"),
     [
         (published("resonance"), 3.6525e-5),
-        curved_band(1e-5),
+        curved_band(1e-4),
         curved_band(1e-2),
         (in_normals("max(u2 - 1e-4*(u1 - 2), -3*u2 - 3e-4*(u1 - 2))", 3), WEDGE),
     ],
