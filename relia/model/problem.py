@@ -129,11 +129,14 @@ class Problem:
         same.target_beta = finite("target_beta", beta)
         return same
 
+    def positions_in(self, mode: Formula) -> list[int]:
+        """Of the random variables that the mode depends on; the first, if there is none."""
+        used = self.mapping.with_ancestors(mode.variables)
+        return [i for i, name in enumerate(self.names) if name in used] or [0]
+
     def part(self, mode: Formula) -> "Problem":
         """One mode of this problem's expression, in the random variables that it depends on."""
-        used = self.mapping.with_ancestors(mode.variables)
-        kept = [i for i, name in enumerate(self.names) if name in used] or [0]
-        part = self.with_mode(mode)
+        kept, part = self.positions_in(mode), self.with_mode(mode)
         part.random = {self.names[i]: self.random[self.names[i]] for i in kept}
         part.variables = part.random | self.constants
         part.names, part.dimension = tuple(part.random), len(kept)

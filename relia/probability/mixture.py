@@ -32,6 +32,11 @@ class Gaussian:
         turned = normals - 2 * np.outer(normals @ mirror, mirror) / (mirror @ mirror)
         return self.mean + (turned @ self.axes.T * self.spread) @ self.axes
 
+    def broadened(self, pull: float = 1.0) -> "Gaussian":
+        """A wider copy, which bounds the weights in the wings. `pull` scales its mean."""
+        stretch = 1 + 1 / math.sqrt(len(self.mean))
+        return Gaussian(pull * self.mean, stretch * np.maximum(self.spread, 1), self.axes)
+
     def log_density(self, u: Array) -> Array:
         """Without the constant that every normal law of this dimension shares."""
         offsets = u - self.mean if self.axes is None else (u - self.mean) @ self.axes.T

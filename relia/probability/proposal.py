@@ -38,11 +38,7 @@ class Proposal:
         self._shares = np.append(self._shares, share)
 
     def mixture(self) -> Mixture:
-        stretch = 1 + 1 / math.sqrt(len(self._origin))
-        broad = [
-            Gaussian(0.85 * part.mean, stretch * np.maximum(part.spread, 1), part.axes)
-            for part in self._fitted
-        ]
+        broad = [part.broadened(0.85) for part in self._fitted]
         nearest = min(math.hypot(*anchor) for anchor in self._anchors)
         wide = Gaussian(self._origin, max(1.5, nearest / 1.5))
         shares = self._shares / self._shares.sum()

@@ -249,9 +249,13 @@ class Explorer:
         return self._searched >= _MOST_DESIGN_POINTS
 
     def _radius_of(self, share: float) -> float:
-        """The β of a plane with `share` of the probability of the nearest one."""
         nearest = min((abs(result.beta) for result in self.found), default=_USUAL_BETA)
-        return float(-special.ndtri_exp(special.log_ndtr(-nearest) + math.log(share)))
+        return radius_of(share, nearest)
+
+
+def radius_of(share: float, beta: float) -> float:
+    """The β of a plane with `share` of the probability of one at `beta`."""
+    return float(-special.ndtri_exp(special.log_ndtr(-beta) + math.log(share)))
 
 
 def scatter(rng: np.random.Generator, radius: float, size: int, count: int) -> Array:

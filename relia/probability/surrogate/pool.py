@@ -91,9 +91,8 @@ def pool_of(
             [known, last.u[last.drawn(rng, _PER_LEVEL // 2, last.weights * last.chances)]]
         )
     u, size = np.vstack(found), response.problem.dimension
-    if (
-        size > _MANY_VARIABLES
-    ):  # the chains have few ancestors, whose errors add up over the variables
+    if size > _MANY_VARIABLES:
+        # The chains have few ancestors, whose errors add up over the variables.
         u = _drawn_in(response, rng, np.vstack([u, known]), min(size // 2, _MOST_MOVES))
     else:
         u = np.vstack([u, _drawn_in(response, rng, known, _MOVES)])
@@ -145,8 +144,7 @@ def _mixture(
         shares.append(share := float(sizes[own].sum()))
         part = fit(u[own], sizes[own], max(1.0, share * effective), sizes[own] @ u[own] / share)
         parts.append(part)
-    stretch = 1 + 1 / math.sqrt(size)
-    broad = [Gaussian(part.mean, stretch * np.maximum(part.spread, 1), part.axes) for part in parts]
+    broad = [part.broadened() for part in parts]
     radius = min(math.hypot(*part.mean) for part in parts)
     wide = Gaussian(np.zeros(size), max(1.0, math.sqrt(1 + radius**2 / size)))
     evened = 0.8 * np.array(shares) + 0.2 / len(shares)

@@ -59,15 +59,10 @@ class Response:
             self.models[0].outdate()
 
     def _first_models(self) -> list[ModeModel]:
-        problem, models = self.problem, []
+        models, every = [], list(range(self.problem.dimension))
         for k, values in enumerate(self._values.T):
-            used = (
-                problem.mapping.with_ancestors(self.system.modes[k].variables)
-                if self.system
-                else problem.names
-            )
+            variables = self.problem.positions_in(self.system.modes[k]) if self.system else every
             sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-            variables = [i for i, name in enumerate(problem.names) if name in used] or [0]
             models.append(ModeModel(variables, float(np.median(sizes)) if len(sizes) else 1.0))
         return models
 

@@ -8,14 +8,14 @@ gradient is measured at it, and its tangent plane becomes part of the trend.
 import math
 
 import numpy as np
-from scipy import cluster, special
+from scipy import cluster
 
 from relia.model.law import quietly
 from relia.model.records import Array
 from relia.probability.estimate import generalised_index
 from relia.probability.surrogate.pool import Pool
 from relia.probability.surrogate.response import Response
-from relia.search.explore import scatter
+from relia.search.explore import radius_of, scatter
 
 _SOUGHT_SHARE = 0.05  # of Pf, in a region that the survey is to meet
 _HELD_BACK, _EXPLAINED = 0.4, 0.85  # progress towards a known region: of a new point, of a stray
@@ -37,7 +37,7 @@ class Survey:
         self.rows, self.followed = np.empty(0, dtype=int), set[int]()
 
     def scatter(self, beta: float, count: int, pool: Pool | None) -> None:
-        radius = float(-special.ndtri_exp(special.log_ndtr(-beta) + math.log(_SOUGHT_SHARE)))
+        radius = radius_of(_SOUGHT_SHARE, beta)
         u = self.rng.permutation(scatter(self.rng, radius, self.size, count))[:count]
         for point in self.known_regions(pool) if self.size > _DENSE else ():
             excess = u @ point / (point @ point) - _HELD_BACK
