@@ -12,7 +12,7 @@ import relia
 from benchmarks.structures import FAMILIES
 from relia.compendium.resources import collection
 from relia.probability.surrogate import process
-from relia.probability.surrogate.audit import audit_of, verdict_of
+from relia.probability.surrogate.audit import Audits, audit_of
 from relia.probability.surrogate.censoring import with_stand_ins
 from relia.probability.surrogate.features import Features, blocks_of
 from relia.probability.surrogate.pool import Pool
@@ -80,8 +80,8 @@ def test_the_audit_corrects_a_surrogate_that_is_wrong():
     pool = Pool(u[:, None], np.full(len(u), SF(1.5) / len(u)), (2.1 - u) / 0.2, len(u))
     verdicts = []
     for _ in range(200):
-        rows = rng.choice(len(u), 200, p=pool.doubts / pool.doubts.sum())
-        verdicts.append(verdict_of([audit_of(pool, pool.doubts, rows, u[rows] > 2.3)]))
+        audit = audit_of(pool, pool.doubts, rng, 200)
+        verdicts.append(Audits([(audit, 2.3 - audit.u[:, 0])]).verdict("error"))
     assert pool.pf > 1.7 * SF(2.3)
     assert np.mean([v.pf for v in verdicts]) == pytest.approx(SF(2.3), rel=0.04)
     assert np.mean([v.low < SF(2.3) < v.high for v in verdicts]) > 0.9

@@ -16,32 +16,31 @@ from typing import NamedTuple
 import numpy as np
 
 from relia.probability.surrogate.pool import Pool
-from relia.records import Array, Mask, Rows
+from relia.records import Array
 
+LEAST_AUDIT = 20  # points, before it may stop
 _QUANTILE = 2.1  # Student's for 95%, at the few errors that an audit sees
 _OUTSIDE = 0.1  # of the doubt: the error allowed for what lies outside the pool's set
 _LATER_RISE = 0.5  # of a later rise in Pf: the error that an earlier surrogate is held to have had
 
 
 class Audit(NamedTuple):
+    """A batch of points drawn from a pool, before the model has been run at them."""
+
+    u: Array
+    weights: Array
+    chances: Array  # of failure, by the surrogate
     pf: float  # the surrogate's
-    terms: Array
-    witnessed: float  # Pf from its failing points alone
     doubt: float  # the standard deviation that it expects of a term
     pool_variance: float
 
 
-def audit_of(pool: Pool, sizes: Array, rows: Rows, failed: Mask) -> Audit:
-    """`rows` of the pool were drawn in proportion to `sizes`."""
-    weights, doubts = pool.weights[rows] / sizes[rows] * sizes.sum(), pool.doubts
-    terms = (failed.astype(float) - pool.chances[rows]) * weights
-    return Audit(
-        pool.pf,
-        terms,
-        float((failed * weights).mean()),
-        math.sqrt(doubts @ (doubts / sizes) * sizes.sum()),
-        pool.variance,
-    )
+def audit_of(pool: Pool, sizes: Array, rng: np.random.Generator, count: int) -> Audit:
+    """Points drawn in proportion to `sizes`."""
+    rows, doubts = pool.drawn(rng, count, sizes), pool.doubts
+    weights = pool.weights[rows] / sizes[rows] * sizes.sum()
+    doubt = math.sqrt(doubts @ (doubts / sizes) * sizes.sum())
+    return Audit(pool.u[rows], weights, pool.chances[rows], pool.pf, doubt, pool.variance)
 
 
 class Verdict(NamedTuple):
@@ -54,16 +53,51 @@ class Verdict(NamedTuple):
     def std_error(self) -> float:
         return (self.high - self.low) / (2 * _QUANTILE)
 
+    def is_narrow(self, target_cov: float) -> bool:
+        return self.points >= LEAST_AUDIT and self.std_error <= target_cov * self.pf
 
-def verdict_of(audits: Sequence[Audit]) -> Verdict:
+
+class Audits(list[tuple[Audit, Array]]):
+    """Each with the model's values of g. Unless `on_nan` is "safe" or "fail", a run without a
+    value counts as the surrogate expects."""
+
+    def verdict(self, on_nan: str) -> Verdict:
+        outcomes = [
+            np.where(np.isnan(g), {"safe": 0.0, "fail": 1.0}.get(on_nan, audit.chances), g <= 0)
+            for audit, g in self
+        ]
+        return _verdict([audit for audit, _ in self], outcomes)
+
+    def reported(self, on_nan: str) -> tuple[Verdict, list[str]]:
+        """With an interval that covers whatever the runs without a value are, and remarks."""
+        verdict, values = self.verdict(on_nan), np.concatenate([g for _, g in self])
+        remarks = [f"The surrogate's Pf was corrected by {len(values):,} random checks."]
+        if np.isnan(values).any():
+            safe, failing = self.verdict("safe"), self.verdict("fail")
+            remarks.append(
+                f"{np.isnan(values).sum()} of them gave no value: Pf is {safe.pf:.2e} if those are "
+                f"safe, and {failing.pf:.2e} if they fail."
+            )
+            if on_nan == "error":
+                low, high = min(verdict.low, safe.low), max(verdict.high, failing.high)
+                verdict = verdict._replace(low=low, high=high)
+                remarks.append("The interval covers both.")
+        if not verdict.low:
+            remarks.append("Too few checks failed to bound Pf from below; rely on the upper end.")
+        return verdict, remarks
+
+
+def _verdict(audits: Sequence[Audit], outcomes: Sequence[Array]) -> Verdict:
+    terms = [(failed - a.chances) * a.weights for a, failed in zip(audits, outcomes, strict=True)]
+    witnessed = [(failed * a.weights).mean() for a, failed in zip(audits, outcomes, strict=True)]
     pfs, doubts, pools = np.array([(a.pf, a.doubt, a.pool_variance) for a in audits]).T
-    counts, last = np.array([len(audit.terms) for audit in audits]), audits[-1]
+    counts, last = np.array([*map(len, terms)]), audits[-1]
     # A surrogate that was sure, and was then found to have missed a region, must not count much.
     missed = _LATER_RISE * np.maximum(last.pf - pfs, 0)
     weights = 1 / (doubts**2 / counts + pools + missed**2)
     weights /= weights.sum()
-    pf = max(0.0, float(weights @ (pfs + [audit.terms.mean() for audit in audits])))
-    seen = float(weights**2 @ ([(a.terms**2).mean() for a in audits] / counts + pools))
+    pf = max(0.0, float(weights @ (pfs + [own.mean() for own in terms])))
+    seen = float(weights**2 @ ([(own**2).mean() for own in terms] / counts + pools))
     expected = float(weights**2 @ (doubts**2 / counts + pools))
     expected += (_OUTSIDE * min(last.doubt, last.pf)) ** 2
 
@@ -74,5 +108,5 @@ def verdict_of(audits: Sequence[Audit]) -> Verdict:
     # The last surrogate counts as one more failure, which matters only if few were seen.
     blended = min(1.0, high, (pf + unit) / (1 + unit / last.pf))
     # Only failures that the model has shown can bound Pf from below.
-    low = min(blended, pf**2 / high, float(weights @ [audit.witnessed for audit in audits]))
+    low = min(blended, pf**2 / high, float(weights @ witnessed))
     return Verdict(blended, low, min(1.0, high), 1 / float(weights**2 @ (1 / counts)))

@@ -14,7 +14,7 @@ from relia.errors import ModelError
 from relia.evaluation.store import Journal
 from relia.probability.estimate import Estimate, generalised_index
 from relia.probability.surrogate import learning
-from relia.probability.surrogate.audit import Audit, Verdict, audit_of, verdict_of
+from relia.probability.surrogate.audit import LEAST_AUDIT, Audit, Audits, audit_of
 from relia.probability.surrogate.margins import Margins
 from relia.probability.surrogate.pool import Pool, pool_of
 from relia.probability.surrogate.survey import far_points
@@ -39,7 +39,7 @@ class Inquiry:
     ) -> None:
         self.evaluator, self.margins, self.journal = evaluator, margins, journal
         self.seed, self.on_nan, self.size = seed, on_nan, evaluator.problem.dimension
-        self.audits: list[tuple[dict[str, Any], Array]] = []  # each step, with its values of g
+        self.audits = Audits()
         self.pool: Pool | None = None
         self.runs = self.unaudited_failures = 0
         for step in journal.steps:
@@ -49,7 +49,7 @@ class Inquiry:
         """Until this problem has had so many runs, or the interval is narrow."""
         emulator, account = self.margins.emulator, self.evaluator.account
         while (left := int(min(budget - self.runs, account.left))) > 0:
-            if self.is_narrow(target_cov):
+            if self.audits and self.audits.verdict(self.on_nan).is_narrow(target_cov):
                 return
             rng = np.random.default_rng(
                 None if self.seed is None else [self.seed, len(self.journal.steps)]
@@ -73,7 +73,7 @@ class Inquiry:
         self.pool = pool = pool_of(self.margins, rng, count, self.pool)
         batch = max(learning.LEAST_BATCH, min(whole // _BATCHES, learning.USUAL_BATCH))
         if is_trained and self.is_calm and not self.audits:  # one audit may well do
-            batch = learning.LEAST_AUDIT + 1
+            batch = LEAST_AUDIT + 1
         batch = left if 2 * left < 3 * batch else batch
         if pool is None or (known < first + survey and not self.audits and 2 * survey < left):
             beta = generalised_index(min(pool.pf, 1 / 2)) if pool else learning.USUAL_BETA
@@ -85,12 +85,7 @@ class Inquiry:
             if 0 < len(probes := self.probes(rng, pool, beta + _BEYOND)) < left / 2:
                 return {"u": probes, "probes": True}
         sizes = pool.doubts if is_late or self.is_calm else pool.lessons
-        rows = pool.drawn(rng, batch, sizes)
-        audit = audit_of(pool, sizes, rows, np.zeros(batch, dtype=bool))
-        weights = pool.weights[rows] / sizes[rows] * sizes.sum()
-        return {"u": pool.u[rows], "weights": weights, "chances": pool.chances[rows]} | {
-            name: getattr(audit, name) for name in ("pf", "doubt", "pool_variance")
-        }
+        return audit_of(pool, sizes, rng, batch)._asdict()
 
     @property
     def has_probed(self) -> bool:
@@ -123,7 +118,7 @@ class Inquiry:
         margins.u, margins.g = np.vstack([margins.u, u]), np.append(margins.g, g)
         self.runs += len(np.unique(u, axis=0))
         if "weights" in step:
-            self.audits.append((step, g))
+            self.audits.append((Audit._make(np.array(step[key]) for key in Audit._fields), g))
         else:
             self.unaudited_failures += int(np.isnan(g).sum())
 
@@ -131,49 +126,18 @@ class Inquiry:
     def is_calm(self) -> bool:
         return bool(self.pool and self.pool.doubts.sum() < learning.CALM * self.pool.pf)
 
-    def is_narrow(self, target_cov: float) -> bool:
-        if not self.audits:
-            return False
-        verdict = self.verdict(self.on_nan)
-        is_audited = verdict.points >= learning.LEAST_AUDIT
-        return is_audited and verdict.std_error <= target_cov * verdict.pf
-
-    def verdict(self, on_nan: str) -> Verdict:
-        """Unless `on_nan` says how a failed run counts, it counts as the emulator expects."""
-        audits = []
-        for step, g in self.audits:
-            weights, chances = np.array(step["weights"]), np.array(step["chances"])
-            unknown = {"safe": 0.0, "fail": 1.0}.get(on_nan, chances)
-            failed = np.where(np.isnan(g), unknown, g <= 0)
-            terms, witnessed = (failed - chances) * weights, float((failed * weights).mean())
-            audits.append(Audit(step["pf"], terms, witnessed, step["doubt"], step["pool_variance"]))
-        return verdict_of(audits)
-
     def estimate(self, calls: int) -> Estimate:
         if not len(self.margins.emulator.runs()[0]):
             raise ModelError("no run of the model gave finite outputs")
         if not self.audits:
             remark = "The surrogate sees no failure, or no calls were left to audit it."
             return Estimate("surrogate", 0.0, math.inf, (0.0, 1.0), calls, remark)
-        verdict, values = self.verdict(self.on_nan), np.concatenate([g for _, g in self.audits])
-        remarks = [f"The surrogate's Pf was corrected by {len(values):,} random checks."]
-        if np.isnan(values).any():
-            safe, failing = self.verdict("safe"), self.verdict("fail")
-            remarks.append(
-                f"{np.isnan(values).sum()} of them gave no value: Pf is {safe.pf:.2e} if those are "
-                f"safe, and {failing.pf:.2e} if they fail."
-            )
-            if self.on_nan == "error":
-                low, high = min(verdict.low, safe.low), max(verdict.high, failing.high)
-                verdict = verdict._replace(low=low, high=high)
-                remarks.append("The interval covers both.")
+        verdict, remarks = self.audits.reported(self.on_nan)
         if self.unaudited_failures:
             remarks.append(
                 f"Warning: {self.unaudited_failures} run(s) outside the checks gave no value, and "
                 "the surrogate stands in for them. If the structure fails there, Pf may be far "
                 "larger."
             )
-        if not verdict.low:
-            remarks.append("Too few checks failed to bound Pf from below; rely on the upper end.")
         interval, message = (verdict.low, verdict.high), " ".join(remarks)
         return Estimate("surrogate", verdict.pf, verdict.std_error, interval, calls, message)

@@ -16,7 +16,7 @@ from relia.evaluation.fingerprint import digest
 from relia.evaluation.store import Journal
 from relia.probability.estimate import Estimate, generalised_index
 from relia.probability.sampler import Sampler
-from relia.probability.surrogate.audit import Audit, Verdict, audit_of, verdict_of
+from relia.probability.surrogate.audit import Audits, Verdict, audit_of
 from relia.probability.surrogate.pool import Pool, as_problem, pool_of
 from relia.probability.surrogate.response import Response
 from relia.probability.surrogate.survey import Survey
@@ -37,7 +37,6 @@ LEARNING = 0.5  # the share spent on learning; the rest is for the estimate, if 
 LEAST_BATCH, USUAL_BATCH = 4, 15
 _FAIR_TRIAL, _ENOUGH_TO_SAMPLE = 500, 2_000  # calls, made and left, to give up a poor surrogate
 _SURVEY_POINTS, _SURVEY_EACH = 10, 5  # and for each variable
-LEAST_AUDIT = 20  # points, before it may stop
 SMALL_POOL, LARGE_POOL = 3_000, 16_000
 CALM, _POOR = 0.5, 1.5  # the doubt over Pf, of a surrogate that has learnt and of one that has not
 USUAL_BETA, _FARTHEST_BETA = 4.0, 16.0  # surveyed while no failure is in sight
@@ -71,7 +70,7 @@ class Learning:
         )
         self.survey = Survey(self.response, self.rng)
         self.pool: Pool | None = None
-        self.audits: list[Audit] = []
+        self.audits = Audits()
         self.surveys, self.last_audit = [0.0, _SECOND_SURVEY], -1
 
     @property
@@ -121,9 +120,7 @@ class Learning:
 
     @property
     def is_narrow(self) -> bool:
-        verdict = self.verdict()
-        is_narrow = verdict.std_error <= self.target_cov * verdict.pf
-        return is_narrow and verdict.points >= LEAST_AUDIT
+        return self.allowed(self.audits.verdict(self.on_nan)).is_narrow(self.target_cov)
 
     @property
     def is_hopeless(self) -> bool:
@@ -193,29 +190,26 @@ class Learning:
 
     def audit(self, pool: Pool) -> None:
         sizes = pool.lessons if self.spent < LEARNING else pool.doubts
-        rows = pool.drawn(self.rng, self.batch, sizes)
-        distinct, repeated = np.unique(rows, return_inverse=True)
-        g = self.response.evaluate(pool.u[distinct])[repeated]
-        failed = np.where(np.isnan(g), self.sampler.on_nan != "safe", g <= 0)
-        self.audits.append(audit_of(pool, sizes, rows, failed))
+        audit = audit_of(pool, sizes, self.rng, self.batch)
+        is_new = np.append(True, np.diff(audit.u, axis=0).any(axis=1))  # repeats are adjacent
+        self.audits.append((audit, self.response.evaluate(audit.u[is_new])[is_new.cumsum() - 1]))
+
+    @property
+    def on_nan(self) -> str:
+        return "safe" if self.sampler.on_nan == "safe" else "fail"
 
     def refuse_nan(self, radius: float) -> None:
         """Farther out, NaN counts as failure, which errs on the safe side by next to nothing."""
         near = np.linalg.norm(self.response.u, axis=1) < radius
         self.sampler.resolve_nan(self.response.u[near], self.response.g[near])
 
-    def verdict(self) -> Verdict:
-        verdict = verdict_of(self.audits)
+    def allowed(self, verdict: Verdict) -> Verdict:
+        """For the regions that the surveys may have missed."""
         return verdict._replace(high=min(1.0, verdict.high * self.survey.allowance(self.pool)))
 
     def estimate(self) -> Estimate:
-        verdict, calls = self.verdict(), self.budget - self.left
-        audited = sum(len(audit.terms) for audit in self.audits)
-        remarks = [
-            f"A surrogate was fitted to the model, and corrected by {audited:,} random checks."
-        ]
-        if not verdict.low:
-            remarks.append("Too few checks failed to bound Pf from below; rely on the upper end.")
+        verdict, remarks = self.audits.reported(self.on_nan)
+        verdict, calls = self.allowed(verdict), self.budget - self.left
         if self.doubt > _POOR:
             remarks.append(
                 "The surrogate fits poorly, so the interval is wide; more calls would help."
