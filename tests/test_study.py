@@ -7,10 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import relia
 from relia.probability.surrogate import inquiry
+from relia.probability.surrogate.recurrence import Recurrence
 
 LOGNORMAL = relia.Lognormal(mean=1, cov=0.2)
 SIGMA = math.sqrt(math.log(1.04))
@@ -284,3 +285,28 @@ def test_an_output_that_is_flat_and_then_rises_is_found(seed):
     low, high = (4.2 + 5 * math.log(1 + s * math.sqrt(1 / 64 - 0.05**2)) for s in (-1, 1))
     truth = stats.norm.sf(5 / math.sqrt(2)) + stats.norm.sf(low) - stats.norm.sf(high)
     assert holds(relia.failure_probability(problem, max_calls=120, seed=seed), truth)
+
+
+def test_a_recurrence_follows_a_history_from_fewer_runs_than_it_has_interactions():
+    def history(x):
+        y = np.zeros((len(x), 22))
+        for k in range(20):
+            y[:, k + 2] = y[:, k + 1] - (0.5 + 0.05 * x[:, 20]) * y[:, k] + x[:, k]
+        return y[:, 2:]
+
+    known, new = np.random.default_rng(0).standard_normal((2, 60, 21))
+    assert Recurrence(known, history(known))(2 * new) == pytest.approx(history(2 * new), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_first_passage_under_pulses_of_a_random_intensity():
+    def model(**x):
+        pulses = x["s"][:, None] * np.column_stack([x[f"w{k}"] for k in range(30)])
+        return {"drift": signal.lfilter([1], [1, -1.2, 0.7], pulses)}
+
+    variables = {f"w{k}": relia.Normal(0, 1) for k in range(30)} | {"s": LOGNORMAL}
+    problem = relia.Problem(variables, "9 - max(abs(drift))", model=model, vectorized=True)
+    found, rng = relia.failure_probability(problem, max_calls=100), np.random.default_rng(0)
+    x = {name: law.from_normal(rng.standard_normal(300_000)) for name, law in variables.items()}
+    assert holds(found, (np.abs(model(**x)["drift"]).max(axis=1) > 9).mean())
+    assert found.cov < 0.08

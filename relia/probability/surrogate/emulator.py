@@ -23,6 +23,7 @@ from relia.probability.surrogate.process import (
     first_parameters,
     fitted_parameters,
 )
+from relia.probability.surrogate.recurrence import Recurrence, cross_validated
 from relia.probability.surrogate.response import MOST_POINTS
 from relia.problem.problem import Problem
 from relia.records import Array
@@ -34,6 +35,8 @@ _LEAST_RATIO = 0.02  # of the median, below which an input's logarithm turns lin
 _FARTHEST = 15.0  # standard deviations; a run beyond this was made for quite another problem
 _FLAT = 1e-9  # of an array's size: an element that varies less is constant
 _INFINITE = 1e6  # times an output's largest finite size, which stands in for infinity
+_RETRIAL = 1.1  # growth of the runs, between cross-validations of a recurrence
+_CLEAR_GAIN = 0.5  # of the process's error; the process also knows where it is in doubt
 _LARGEST_Y = 50.0  # under sinh
 
 
@@ -42,6 +45,8 @@ class Outputs:
 
     def __init__(self, columns: list[str]) -> None:
         self.columns, self._parameters, self._fitted_at = columns, np.empty(0), 0
+        self._tried_at = 0
+        self._errors: Array | None = None  # of a recurrence, if that does better than the process
 
     def fit(self, inputs: Inputs, values: Array, afresh: bool) -> None:
         self._first, count = values[0], len(values)
@@ -61,17 +66,32 @@ class Outputs:
         misses, spreads = self._process.held_out()
         errors = np.sqrt(((misses / spreads) ** 2).mean(axis=0))
         self._inflation = CAUTION * errors * max(1.0, 1 / errors.max())
+        if len(self.columns) > 1 and (afresh or count >= _RETRIAL * self._tried_at):
+            rival = scaled - self._unwarped(self._process.y - misses)
+            own, self._tried_at = cross_validated(inputs.z, scaled), count
+            is_history = np.square(own).sum() < _CLEAR_GAIN**2 * np.square(rival).sum()
+            self._errors = np.sqrt(np.square(own).mean(axis=0)) if is_history else None
+        self._recurrence = None if self._errors is None else Recurrence(inputs.z, scaled)
 
     def predict(self, inputs: Inputs, shifts: Array) -> Array:
         """Each column at each point, for each row of `shifts` in standard deviations."""
         values = np.tile(self._first, (len(shifts), len(inputs.z), 1))
-        if self._varies.any():
+        if not self._varies.any():
+            return values
+        shifts = shifts[:, None, self._varies]
+        if self._recurrence:
+            scaled = self._recurrence(inputs.z) + shifts * CAUTION * self._errors
+        else:
             mean, std = self._process.predict(inputs)
-            y = mean + (shifts[:, self._varies] * self._inflation)[:, None] * std[:, None]
-            warp = self._process.warp
-            y = np.clip(y * math.asinh(1 / warp), -_LARGEST_Y, _LARGEST_Y)
-            values[..., self._varies] = warp * np.sinh(y) * self._scales
+            scaled = self._unwarped(mean + shifts * self._inflation * std[:, None])
+        values[..., self._varies] = scaled * self._scales
         return values
+
+    def _unwarped(self, y: Array) -> Array:
+        warp = self._process.warp
+        return np.asarray(
+            warp * np.sinh(np.clip(y * math.asinh(1 / warp), -_LARGEST_Y, _LARGEST_Y))
+        )
 
 
 class Emulator:

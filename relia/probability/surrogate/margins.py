@@ -11,6 +11,7 @@ from relia.records import Array
 
 _SHIFT = 2.0  # standard deviations of an output, by which its effect on a mode is measured
 _MOST_PARTS = 8  # of a series system, each of which the pool looks for apart
+_MOST_CENTRES = 100  # each adds to the time of a pool
 _LEAST_STD = 1e-9  # of a mode's usual size
 _BLOCK = 2_000  # points predicted at once, which bounds the memory
 
@@ -32,6 +33,16 @@ class Margins(Belief):
         parts = super().parts
         runs = np.array_split(np.arange(len(parts)), min(len(parts), _MOST_PARTS))
         return [Gate(True, tuple(parts[k] for k in run)) for run in runs]
+
+    def centres(self, u: Array) -> Array:
+        """The nearest points of planes fitted to the modes, as in Au and Beck (2001)."""
+        if not self.gate.series or len(self._modes) <= _MOST_PARTS or len(u) < 2 * u.shape[1]:
+            return u[:0]
+        g = self._predict(u, self.gate.modes)[0]
+        planes = np.linalg.lstsq(np.column_stack([np.ones(len(u)), u]), g)[0].T
+        planes = planes[(planes[:, 0] > 0) & (g.min(axis=0) < 0) & planes[:, 1:].any(axis=1)]
+        nearest = -planes[:, :1] * planes[:, 1:] / np.square(planes[:, 1:]).sum(axis=1)[:, None]
+        return np.asarray(nearest[np.argsort(np.square(nearest).sum(axis=1))[:_MOST_CENTRES]])
 
     def _predict(self, u: Array, modes: list[int]) -> tuple[Array, Array]:
         mean, std = np.ones((2, len(u), len(self._modes)))

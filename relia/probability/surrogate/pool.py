@@ -97,7 +97,11 @@ def pool_of(
     u = _drawn_in(response, rng, np.vstack(found))
     if not len(u):
         return None
-    return _sampled(response, rng, _mixture(rng, u, len(response.parts)), count)
+    mixture = _mixture(rng, u, len(response.parts))
+    if len(centres := response.centres(u)):
+        shares = special.softmax(special.log_ndtr(-np.linalg.norm(centres, axis=1)))
+        mixture = Mixture([*mixture.parts, *map(Gaussian, centres)], [*mixture.shares, *shares])
+    return _sampled(response, rng, mixture, count)
 
 
 def _drawn_in(response: Belief, rng: np.random.Generator, u: Array) -> Array:

@@ -43,6 +43,10 @@ class Belief(ABC):
         """How many standard deviations each point is from failing."""
         return np.asarray(self.gate.value(np.divide(*self._predict(u, self.gate.modes))))
 
+    def centres(self, u: Array) -> Array:
+        """Of failure regions too many to find by clustering the failing points `u`."""
+        return u[:0]
+
     @abstractmethod
     def _predict(self, u: Array, modes: list[int]) -> tuple[Array, Array]:
         """A column for every mode, of which only these need be right."""
