@@ -29,7 +29,7 @@ class Recurrence:
         size, self._steps = x.shape[1], []
         for k in range(y.shape[1]):
             first = max(0, k - _LAGS)
-            terms, coefficients = _sparse_fit(np.hstack([x, y[:, first:k]]), y[:, k])
+            terms, coefficients = _sparse_fit(np.hstack([x, y[:, first:k]]), y[:, k], k - first)
             # In the table of factors the history follows the inputs, and the last row is 1.
             rows = [[j + first * (j >= size) for j in term] + [-1] * _DEGREE for term in terms]
             factors = np.array([row[:_DEGREE] for row in rows], dtype=int).reshape(-1, _DEGREE)
@@ -54,8 +54,11 @@ def cross_validated(x: Array, y: Array) -> Array:
     return misses
 
 
-def _sparse_fit(x: Array, y: Array) -> tuple[list[Term], Array]:
-    """Each term that is taken makes candidates of its products with every column."""
+def _sparse_fit(x: Array, y: Array, lags: int) -> tuple[list[Term], Array]:
+    """Each term that is taken makes candidates of its products with every column.
+
+    The last columns, the `lags`, are taken first: one can pass for another, and hide its products.
+    """
     count, size = x.shape
     terms, candidates = list[Term](), list[Term]([()])
     basis, rests, sizes = np.empty((count, 0)), np.ones((count, 1)), np.array([count])
@@ -65,9 +68,11 @@ def _sparse_fit(x: Array, y: Array) -> tuple[list[Term], Array]:
         gains = (left @ rests) ** 2 / np.where(squares > _EXACT * sizes, squares, np.inf)
         # The best of so many useless terms would gain about this share (Foster and George, 1994).
         chance = -math.expm1(-2 * (math.log(len(candidates)) + 1) / (count - len(terms)))
-        if terms and gains.max() < chance * (left @ left):
-            break
         best = int(gains.argmax())
+        if 0 < len(terms) <= lags and gains[lag := size + 1 - len(terms)]:
+            best = lag
+        elif terms and gains[best] < chance * (left @ left):
+            break
         terms.append(term := candidates[best])
         unit = rests[:, best] / math.sqrt(squares[best])
         basis, left = np.column_stack([basis, unit]), left - unit * (unit @ left)
