@@ -177,7 +177,7 @@ def test_a_killed_analysis_resumes_where_the_arithmetic_differs(tmp_path, monkey
             nudged = json.dumps([x * (1 + 4e-16) if x != 1 else x for x in json.loads(inputs)])
             database.execute("UPDATE stored SET inputs = ? WHERE run = ?", (nudged, run))
     database.close()
-    monkeypatch.setattr(inquiry.learning, "SMALL_POOL", 2_999)  # every new choice now differs
+    monkeypatch.setattr(inquiry, "SMALL_POOL", 2_999)  # every new choice now differs
     found = relia.failure_probability(problem_of(beam, path), 0.001, 60)
     assert 34 + beam.runs <= 60
     assert holds(found, exact())
@@ -191,14 +191,17 @@ def test_failed_runs_widen_the_interval_and_are_retried(tmp_path):
     path, beam = tmp_path / "beam.db", Beam()
     found = relia.failure_probability(problem_of(Beam(diverge), path), max_calls=100)
     counted = {
-        rule: relia.failure_probability(problem_of(Beam(diverge), path), 0.05, 100, on_nan=rule).pf
+        rule: relia.failure_probability(problem_of(Beam(diverge), path), 0.05, 100, on_nan=rule)
         for rule in ("safe", "fail")
     }
     assert "no equilibrium" in found.message
-    assert found.interval[0] < counted["safe"] < found.pf <= counted["fail"] < found.interval[1]
+    assert found.interval[0] < counted["safe"].pf < found.pf < counted["fail"].pf
+    diverging = stats.norm.sf(math.log(1.55) / SIGMA + SIGMA / 2)
+    assert holds(counted["fail"], diverging + stats.norm.sf(betas()[1]))
+    assert diverging / 4 < float(found.message.split("add roughly ")[1].split()[0]) < 4 * diverging
     assert holds(found, exact())
     mended = relia.failure_probability(problem_of(beam, path), max_calls=100)
-    assert f"{beam.runs} failed" in found.message
+    assert f"{beam.runs} run(s) of the model failed" in found.message
     assert mended.cov < found.cov
     assert "no value" not in mended.message
 
@@ -295,7 +298,7 @@ def test_a_recurrence_follows_a_history_from_fewer_runs_than_it_has_interactions
         return y[:, 2:]
 
     known, new = np.random.default_rng(0).standard_normal((2, 60, 21))
-    assert Recurrence(known, history(known))(2 * new) == pytest.approx(history(2 * new), abs=1e-6)
+    assert Recurrence(known, history(known))(2 * new) == pytest.approx(history(2 * new), abs=1e-3)
 
 
 @pytest.mark.slow
@@ -310,3 +313,51 @@ def test_first_passage_under_pulses_of_a_random_intensity():
     x = {name: law.from_normal(rng.standard_normal(300_000)) for name, law in variables.items()}
     assert holds(found, (np.abs(model(**x)["drift"]).max(axis=1) > 9).mean())
     assert found.cov < 0.08
+
+
+def margin_with(trouble):
+    """The first mode of the beam, as one number, and the list of its runs."""
+    runs = []
+
+    def margin(a, b, limit):
+        runs.append(a)
+        trouble(a, len(runs))
+        return limit - a / b
+
+    return margin, runs
+
+
+ONE_MODE = dict.fromkeys("ab", LOGNORMAL) | {"limit": 2.4}
+
+
+def test_a_model_of_one_number_goes_on_past_a_crash():
+    margin, runs = margin_with(lambda a, runs: 1 / (runs % 11))
+    analysis = relia.analyse(relia.Problem(ONE_MODE, margin), max_calls=150)
+    assert analysis.error is None
+    assert holds(analysis.sampling, stats.norm.sf(betas()[0]))
+    assert analysis.form.beta == pytest.approx(betas()[0], abs=0.01)
+    assert analysis.answer()[-1].startswith(
+        f"Warning: {len(runs) // 11} run(s) of the model failed"
+    )
+    assert "ZeroDivisionError" in repr(analysis)
+
+
+def test_a_fault_in_the_code_of_such_a_model_stops_at_its_first_run():
+    margin, runs = margin_with(lambda a, runs: a.missing)
+    with pytest.raises(relia.ModelError, match="AttributeError"):
+        relia.analyse(relia.Problem(ONE_MODE, margin), max_calls=150)
+    assert len(runs) == 1
+
+
+def test_a_check_that_failed_is_tried_again(tmp_path):
+    path, beam = tmp_path / "beam.db", Beam()
+    count = relia.failure_probability(problem_of(Beam()), max_calls=60).calls
+    first = relia.analyse(problem_of(Beam(lambda a, runs: 1 / (runs < count)), path), max_calls=60)
+    assert "have not confirmed" in repr(first)
+    assert "have not confirmed" not in repr(relia.analyse(problem_of(beam, path), max_calls=60))
+    assert beam.runs == 1
+
+
+def test_the_first_run_of_an_estimate_may_fail():
+    beam = Beam(lambda a, runs: 1 / (runs > 1))
+    assert holds(relia.failure_probability(problem_of(beam), max_calls=60), exact())

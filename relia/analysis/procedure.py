@@ -27,6 +27,8 @@ from relia.search.status import Status
 from relia.sizing.solving import Solution, Unreached
 from relia.sizing.sweeps import Sweep, checked_values
 
+_UNCONFIRMED = "true runs have not confirmed the surrogate's design point."
+
 
 def analyse(
     problem: Problem,
@@ -76,7 +78,11 @@ def analyse(
     options |= {"sweep": sweep, "sampled": sampled}
     settings = {"method": method, "form_only": form_only, "seed": seed, "on_nan": on_nan}
     settings |= {"max_calls": account.max_calls, "options": {k: v for k, v in options.items() if v}}
-    new_runs = account.new_runs if problem.model else None
+    if failures := len(account.failures):
+        caution = f"{failures:,} run(s) of the model failed; the notes say what that may hide."
+        notes, cautions = (account.trouble, *analysis.notes), (caution, *analysis.cautions)
+        analysis = replace(analysis, notes=notes, cautions=cautions)
+    new_runs = account.new_runs if account.study or problem.model else None
     return replace(analysis, calls=account.calls, settings=settings, new_runs=new_runs)
 
 
@@ -152,7 +158,7 @@ def _on_emulator(
         sweep=curve.value,
         notes=tuple(notes),
         error=curve.error or closing.error,
-        cautions=tuple(study.cautions()),
+        cautions=() if study.is_confirmed else (_UNCONFIRMED,),
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from relia.evaluation.store import Store
+from relia.records import Array
 
 _BAR_DELAY = 1.0  # seconds
 _REDRAW, _REDRAW_IN_A_LOG = 0.1, 10.0  # seconds
@@ -34,6 +35,12 @@ class Account:
         self.question, self.new_runs, self.served = "", 0, set[int]()
         self.spot_checks = 0  # runs that tested the cache, which are neither calls nor new runs
         self.is_tolerant, self.failures, self.in_a_row = False, list[str](), 0
+        self.sound: Array | None = None  # the inputs of a run that worked
+
+    @property
+    def trouble(self) -> str:
+        count, first = len(self.failures), "".join(self.failures[:1])
+        return f"{count:,} run(s) of the model failed; in the first, {first}." if count else ""
 
     @property
     def left(self) -> float:

@@ -41,6 +41,8 @@ class Runner:
             account.new_runs += len(x)
             return model(x)
         self.check()
+        if account.sound is None and store and store.inputs:
+            account.sound = store.inputs[0]
         inputs, first = model.with_constants(x), [*range(len(x))]
         if model.has_outputs:
             _, distinct, copies = np.unique(x, axis=0, return_index=True, return_inverse=True)
@@ -65,8 +67,7 @@ class Runner:
         return Batch(columns, values, {k: causes[i] for k, i in enumerate(first) if i in causes})
 
     def _recorded(self, x: Array, rows: list[int]) -> Iterator[tuple[list[int], Batch]]:
-        account, store = self.account, self.store
-        model = replace(self.model, is_tolerant=account.is_tolerant)
+        account, store, model = self.account, self.store, self._tolerating(self.model)
         try:
             for task, batch in self._run(model, x, rows):
                 if store and (store.columns or (model.has_outputs and batch.undefined.all())):
@@ -75,25 +76,32 @@ class Runner:
                     store.add(model.with_constants(x[task]), batch, account.question)
                 account.new_runs += len(task)
                 account.show(len(task))
-                account.failures += batch.causes.values()
-                account.in_a_row = (
-                    account.in_a_row + len(task) if len(batch.causes) == len(task) else 0
-                )
+                if account.is_tolerant:
+                    self._note_failures(x[task], batch)
                 yield task, batch
         except ModelError as error:
             if store and error.point:
                 point = np.array([[error.point[name] for name in model.inputs]])
                 store.add(point, failed(str(error)), account.question)
             raise
-        if rows and account.in_a_row >= _PATIENCE:
+
+    def _tolerating(self, model: Model) -> Model:
+        """A model of one number must have worked once; else the fault is likely in its code."""
+        has_worked = model.has_outputs or self.account.sound is not None
+        return replace(model, is_tolerant=self.account.is_tolerant and has_worked)
+
+    def _note_failures(self, x: Array, batch: Batch) -> None:
+        account, columns = self.account, self.store.columns if self.store else ONE_NUMBER
+        account.failures += batch.causes.values()
+        account.in_a_row = account.in_a_row + len(x) if len(batch.causes) == len(x) else 0
+        if account.sound is None and not batch.undefined.all():
+            account.sound = self.model.with_constants(x[~batch.undefined])[0]
+        if account.in_a_row >= _PATIENCE:
             # A solver may well diverge all over the failure region, and still work elsewhere.
-            if (
-                not (store and store.inputs)
-                or np.isnan(self._once(store.inputs[0], store.columns)).any()
-            ):
+            if account.sound is None or np.isnan(self._once(account.sound, columns)).any():
                 raise ModelError(
                     f"{account.in_a_row} runs in a row failed. In the last, {account.failures[-1]}",
-                    model.named(x[rows[-1]].tolist()),
+                    self.model.named(x[-1].tolist()),
                 )
             account.in_a_row = 0
 
@@ -147,7 +155,7 @@ class Runner:
     def _once(self, inputs: Array, columns: tuple[str, ...]) -> Array:
         x, constants = np.split(inputs, [len(self.model.names)])
         given = dict(zip(self.model.constants, constants.tolist(), strict=True))
-        model = replace(self.model, constants=given, is_tolerant=self.account.is_tolerant)
+        model = self._tolerating(replace(self.model, constants=given))
         ((_, batch),) = self._run(model, x[None], [0])
         self.account.spot_checks += 1
         return np.asarray(in_order(batch, columns, model.named(x.tolist())).values[0])

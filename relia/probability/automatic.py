@@ -8,11 +8,11 @@ from relia.errors import positive, whole
 from relia.evaluation.account import Account
 from relia.probability.adaptive import AdaptiveSampling
 from relia.probability.estimate import Estimate
-from relia.probability.sampler import Sampler
+from relia.probability.sampler import Sampler, check_options
 from relia.probability.surrogate.learning import Learning, suits
-from relia.probability.surrogate.study import Study, study_of
+from relia.probability.surrogate.study import Study, study_of, summary_of
 from relia.problem.evaluator import Evaluator
-from relia.problem.problem import Problem
+from relia.problem.problem import Problem, check_problem
 from relia.search.design_point import confirmed, find
 from relia.search.explore import coincide
 from relia.search.result import FormResult, failure, unevaluated
@@ -53,10 +53,13 @@ def failure_probability(
         positive("target_cov", target_cov),
         whole("max_calls", max_calls, least=LEAST_CALLS),
     )
+    check_problem(problem)
+    check_options(seed, on_nan)
     account = Account(budget)
     with account.showing():
+        study_of(problem, account, seed, on_nan)  # before the first run, which may fail
         result = sample(Evaluator(problem, account), seed, on_nan, None, target_cov)
-    remarks = result.message, _form_remark(result), account.study and account.study.summary()
+    remarks = result.message, _form_remark(result), summary_of(account)
     return replace(result, calls=account.calls, message=" ".join(filter(None, remarks)))
 
 

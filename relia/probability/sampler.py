@@ -17,14 +17,14 @@ from relia.problem.problem import Problem
 from relia.records import Array
 from relia.search.result import FormResult
 
-_NAN_RULES = {"error": math.nan, "fail": -math.inf, "safe": math.inf}
+NAN_RULES = {"error": math.nan, "fail": -math.inf, "safe": math.inf}
 _BLOCK_NUMBERS = 2**17  # a block and its intermediates stay in the processor's cache
 _FOLDED_SHARE = 0.2  # of the failing samples; an idle exponential variable has 0.12 by chance
 
 
 def check_options(seed: int | None, on_nan: str) -> None:
-    if on_nan not in _NAN_RULES:
-        raise ProblemError("on_nan: " + unknown("rule", on_nan, _NAN_RULES))
+    if on_nan not in NAN_RULES:
+        raise ProblemError("on_nan: " + unknown("rule", on_nan, NAN_RULES))
     if seed is not None:
         whole("seed", seed, least=0)
 
@@ -103,10 +103,11 @@ class Sampler:
             raise ModelError(
                 f"{cause} at {undefined.sum():,} of {len(g):,} samples "
                 f"({100 * undefined.mean():.3g}%), such as {describe_point(point)}. Mend the "
-                'model, or say how such points count with on_nan="fail" or on_nan="safe".',
+                'model, or say how such points count with on_nan="fail" or on_nan="safe".'
+                f" {self.account.trouble}".rstrip(),
                 point,
             )
-        return np.where(undefined, _NAN_RULES[self.on_nan], g)
+        return np.where(undefined, NAN_RULES[self.on_nan], g)
 
 
 class RunningMean:

@@ -29,7 +29,14 @@ from relia.probability.first_order import (
     index_of,
 )
 from relia.probability.sampler import check_options
-from relia.probability.surrogate.study import FREE_CALLS, ROUNDS, Points, Study, study_of
+from relia.probability.surrogate.study import (
+    FREE_CALLS,
+    ROUNDS,
+    Points,
+    Study,
+    study_of,
+    summary_of,
+)
 from relia.problem.evaluator import Evaluator
 from relia.problem.parameters import Parameter
 from relia.problem.problem import Problem
@@ -110,8 +117,8 @@ def solve_for(
         solution, stopped = solve(account, problem, name, beta, bounds, sampled, seed, on_nan)
     if stopped:
         raise stopped
-    if account.study:
-        remarks = solution.message, solution.form.message, account.study.summary()
+    if summary := summary_of(account):
+        remarks = solution.message, solution.form.message, summary
         return replace(solution, calls=account.calls, message=" ".join(remarks))
     return solution
 

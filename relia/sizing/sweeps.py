@@ -21,7 +21,14 @@ from relia.probability.automatic import (
 )
 from relia.probability.first_order import SystemProbability, first_order, index_of
 from relia.probability.sampler import check_options
-from relia.probability.surrogate.study import FREE_CALLS, Points, Study, remark_on, study_of
+from relia.probability.surrogate.study import (
+    FREE_CALLS,
+    Points,
+    Study,
+    remark_on,
+    study_of,
+    summary_of,
+)
 from relia.problem.evaluator import Evaluator
 from relia.problem.parameters import Parameter
 from relia.problem.problem import Problem
@@ -132,9 +139,8 @@ def sweep(
     account = Account(whole("max_calls", max_calls))
     with account.showing():
         curve = swept(account, problem, name, values, sampled, seed, on_nan)
-    if account.study:
-        message = f"{curve.message} {account.study.summary()}"
-        return replace(curve, calls=account.calls, message=message)
+    if summary := summary_of(account):
+        return replace(curve, calls=account.calls, message=f"{curve.message} {summary}".lstrip())
     return curve
 
 

@@ -15,8 +15,9 @@ from relia.evaluation.store import Journal
 from relia.probability.estimate import Estimate, generalised_index
 from relia.probability.surrogate import learning
 from relia.probability.surrogate.audit import LEAST_AUDIT, Audit, Audits, audit_of
+from relia.probability.surrogate.breakdowns import reported
 from relia.probability.surrogate.margins import Margins
-from relia.probability.surrogate.pool import Pool, pool_of
+from relia.probability.surrogate.pool import LARGE_POOL, SMALL_POOL, Pool, pool_of
 from relia.probability.surrogate.survey import far_points
 from relia.problem.evaluator import Evaluator
 from relia.records import Array
@@ -41,7 +42,7 @@ class Inquiry:
         self.seed, self.on_nan, self.size = seed, on_nan, evaluator.problem.dimension
         self.audits = Audits()
         self.pool: Pool | None = None
-        self.runs = self.unaudited_failures = 0
+        self.runs = 0
         for step in journal.steps:
             self.take(step)
 
@@ -67,9 +68,7 @@ class Inquiry:
         self.margins.emulator.fit()
         is_late = known > learning.LEARNING * whole
         is_trained = known - self.runs >= first  # by other questions
-        count = (
-            learning.LARGE_POOL if is_late or is_trained or self.is_calm else learning.SMALL_POOL
-        )
+        count = LARGE_POOL if is_late or is_trained or self.is_calm else SMALL_POOL
         self.pool = pool = pool_of(self.margins, rng, count, self.pool)
         batch = max(learning.LEAST_BATCH, min(whole // _BATCHES, learning.USUAL_BATCH))
         if is_trained and self.is_calm and not self.audits:  # one audit may well do
@@ -119,8 +118,6 @@ class Inquiry:
         self.runs += len(np.unique(u, axis=0))
         if "weights" in step:
             self.audits.append((Audit._make(np.array(step[key]) for key in Audit._fields), g))
-        else:
-            self.unaudited_failures += int(np.isnan(g).sum())
 
     @property
     def is_calm(self) -> bool:
@@ -132,12 +129,6 @@ class Inquiry:
         if not self.audits:
             remark = "The surrogate sees no failure, or no calls were left to audit it."
             return Estimate("surrogate", 0.0, math.inf, (0.0, 1.0), calls, remark)
-        verdict, remarks = self.audits.reported(self.on_nan)
-        if self.unaudited_failures:
-            remarks.append(
-                f"Warning: {self.unaudited_failures} run(s) outside the checks gave no value, and "
-                "the surrogate stands in for them. If the structure fails there, Pf may be far "
-                "larger."
-            )
+        verdict, remarks = reported(self.audits, self.margins, self.on_nan)
         interval, message = (verdict.low, verdict.high), " ".join(remarks)
         return Estimate("surrogate", verdict.pf, verdict.std_error, interval, calls, message)

@@ -15,9 +15,10 @@ import numpy as np
 from relia.evaluation.fingerprint import digest
 from relia.evaluation.store import Journal
 from relia.probability.estimate import Estimate, generalised_index
-from relia.probability.sampler import Sampler
+from relia.probability.sampler import NAN_RULES, Sampler
 from relia.probability.surrogate.audit import Audits, Verdict, audit_of
-from relia.probability.surrogate.pool import Pool, as_problem, pool_of
+from relia.probability.surrogate.breakdowns import reported
+from relia.probability.surrogate.pool import LARGE_POOL, SMALL_POOL, Pool, as_problem, pool_of
 from relia.probability.surrogate.response import Response
 from relia.probability.surrogate.survey import Survey
 from relia.problem.evaluator import Evaluator
@@ -37,7 +38,6 @@ LEARNING = 0.5  # the share spent on learning; the rest is for the estimate, if 
 LEAST_BATCH, USUAL_BATCH = 4, 15
 _FAIR_TRIAL, _ENOUGH_TO_SAMPLE = 500, 2_000  # calls, made and left, to give up a poor surrogate
 _SURVEY_POINTS, _SURVEY_EACH = 10, 5  # and for each variable
-SMALL_POOL, LARGE_POOL = 3_000, 16_000
 CALM, _POOR = 0.5, 1.5  # the doubt over Pf, of a surrogate that has learnt and of one that has not
 USUAL_BETA, _FARTHEST_BETA = 4.0, 16.0  # surveyed while no failure is in sight
 _MARGIN = 1.5  # in u, beyond the usual radius of a failure: what lies farther out hardly counts
@@ -65,9 +65,7 @@ class Learning:
     def __init__(self, sampler: Sampler, target_cov: float) -> None:
         self.sampler, self.target_cov, self.rng = sampler, target_cov, sampler.rng
         self.size, self.budget = sampler.dimension, int(sampler.account.left)
-        self.response = Response(
-            sampler.evaluator, math.inf if sampler.on_nan == "safe" else -math.inf
-        )
+        self.response = Response(sampler.evaluator)
         self.survey = Survey(self.response, self.rng)
         self.pool: Pool | None = None
         self.audits = Audits()
@@ -169,7 +167,7 @@ class Learning:
 
     def refit(self) -> None:
         self.refuse_nan(math.sqrt(self.size) + 1)
-        self.response.fit()
+        self.response.fit(NAN_RULES[self.on_nan])
         is_final = self.doubt < CALM or self.spent > LEARNING
         count = LARGE_POOL if is_final else SMALL_POOL
         self.pool = pool_of(self.response, self.rng, count, self.pool)
@@ -196,19 +194,26 @@ class Learning:
 
     @property
     def on_nan(self) -> str:
-        return "safe" if self.sampler.on_nan == "safe" else "fail"
+        """A run that crashed says nothing of the structure, unless the user has said what."""
+        is_ruled = self.sampler.on_nan != "error" or self.sampler.account.failures
+        return self.sampler.on_nan if is_ruled else "fail"
 
     def refuse_nan(self, radius: float) -> None:
         """Farther out, NaN counts as failure, which errs on the safe side by next to nothing."""
         near = np.linalg.norm(self.response.u, axis=1) < radius
-        self.sampler.resolve_nan(self.response.u[near], self.response.g[near])
+        if self.on_nan != "error":
+            self.sampler.resolve_nan(self.response.u[near], self.response.g[near])
 
     def allowed(self, verdict: Verdict) -> Verdict:
         """For the regions that the surveys may have missed."""
         return verdict._replace(high=min(1.0, verdict.high * self.survey.allowance(self.pool)))
 
     def estimate(self) -> Estimate:
-        verdict, remarks = self.audits.reported(self.on_nan)
+        verdict, remarks = (
+            reported(self.audits, self.response, self.on_nan)
+            if self.sampler.account.failures
+            else self.audits.reported(self.on_nan)
+        )
         verdict, calls = self.allowed(verdict), self.budget - self.left
         if self.doubt > _POOR:
             remarks.append(

@@ -22,6 +22,7 @@ from relia.problem.system import Gate
 from relia.records import Array, Rows
 
 REACH = 3.0  # standard deviations of the surrogate; beyond this a point is taken to be safe
+SMALL_POOL, LARGE_POOL = 3_000, 16_000
 _LEAST_DOUBT = 0.1  # so that the audit also visits what the surrogate is sure of
 _LEAST_LEARNING_DOUBT = 0.01
 _PER_LEVEL, _LEVEL_SHARE, _MOST_LEVELS = 400, 0.2, 22

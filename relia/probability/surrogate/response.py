@@ -53,14 +53,14 @@ class Belief(ABC):
 
 
 class Response(Belief):
-    """`u` and `g` hold every evaluation. `undefined` is what NaN counts as: ±∞.
+    """`u` and `g` hold every evaluation.
 
     `planes` holds the nearest point of each tangent plane that has been measured.
     """
 
-    def __init__(self, evaluator: Evaluator, undefined: float) -> None:
+    def __init__(self, evaluator: Evaluator) -> None:
         super().__init__(evaluator.problem)
-        self.evaluator, self._undefined = evaluator, undefined
+        self.evaluator = evaluator
         self.features, system = Features(self.problem), system_of(self.problem)
         self.system = system if system and len(system.modes) <= _MOST_KNOWN_MODES else None
         self.planes = np.empty((0, self.problem.dimension))
@@ -78,17 +78,17 @@ class Response(Belief):
 
     def add(self, u: Array, g: Array, modes: Array | None = None) -> Array:
         self.u, self.g = np.vstack([self.u, u]), np.append(self.g, g)
-        values = g[:, None] if modes is None else modes
-        self._values = np.vstack(
-            [self._values, np.where(np.isnan(values), self._undefined, values)]
-        )
+        self._values = np.vstack([self._values, g[:, None] if modes is None else modes])
         return g
 
-    def fit(self) -> None:
+    def fit(self, undefined: float) -> None:
+        """NaN counts as `undefined`: ±∞, or NaN to leave such points out."""
         self.models = self.models or self._first_models()
-        self._rows = rows = spread_over(len(self.g), MOST_POINTS)
+        every = np.where(np.isnan(self._values), undefined, self._values)
+        known = np.flatnonzero(~np.isnan(every).any(axis=1))
+        self._rows = rows = known[spread_over(len(known), MOST_POINTS)]
         inputs = self._inputs(self.u[rows], self.models)
-        for model, own, values in zip(self.models, inputs, self._values[rows].T, strict=True):
+        for model, own, values in zip(self.models, inputs, every[rows].T, strict=True):
             model.fit(own, values, int(_MOST_FITTED / len(self.models) ** 0.4))
 
     def add_plane(self, nearest: Array) -> None:

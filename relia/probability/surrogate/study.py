@@ -44,12 +44,22 @@ _STEP = 1e-4  # of the differences on the emulator
 
 
 def study_of(problem: Problem, account: Account, seed: int | None, on_nan: str) -> "Study | None":
-    """None unless the model has named outputs, and the call's whole budget is small."""
-    if not problem.model or problem.emulator or problem.dimension > MOST_VARIABLES:
+    """None unless the model has named outputs, and the call's whole budget is small.
+
+    It also settles whether the call goes on past a failed run.
+    """
+    if problem.is_cheap or problem.emulator:
         return None
-    if account.study is None and LEAST_BUDGET <= account.budget <= MOST_BUDGET:
+    is_small = LEAST_BUDGET <= account.budget <= MOST_BUDGET and problem.dimension <= MOST_VARIABLES
+    account.is_tolerant = is_small or (on_nan != "error" and bool(problem.model or problem.timeout))
+    if account.study is None and is_small and problem.model:
         account.study = Study(problem, account, seed, on_nan)
     return account.study
+
+
+def summary_of(account: Account) -> str:
+    """What became of the model's runs."""
+    return f"{account.study.summary() if account.study else ''} {account.trouble}".strip()
 
 
 class Study:
@@ -57,7 +67,6 @@ class Study:
 
     def __init__(self, problem: Problem, account: Account, seed: int | None, on_nan: str) -> None:
         self.account, self.seed, self.on_nan = account, seed, on_nan
-        account.is_tolerant = True
         store = Evaluator(problem, account).runner.store
         assert store and isinstance(problem.limit_state, Formula)
         self.store, self.formula, self.stored = store, problem.limit_state, len(store.inputs)
@@ -82,7 +91,9 @@ class Study:
     def has_settled(self, journal: Journal) -> bool:
         """Whether its checks agreed, or this budget has been tried already."""
         last = journal.steps[-1] if journal.steps else None
-        return bool(last and (last["miss"] <= _AGREED or last["budget"] >= self.account.budget))
+        if not last or _has_failed(last):
+            return False
+        return bool(last["miss"] <= _AGREED or last["budget"] >= self.account.budget)
 
     def inquiry(self, problem: Problem) -> Inquiry:
         journal = self.journal(problem)
@@ -114,7 +125,8 @@ class Study:
             design = confirmed(free, design)
             return design, [(emulated, design)]
 
-        if not (inquiry.journal.steps and "miss" in inquiry.journal.steps[-1]):
+        steps = inquiry.journal.steps
+        if not (steps and "miss" in steps[-1]) or _has_failed(steps[-1]):
             step = self.checked(problem, search)[1] | {"cov": target_cov}
             inquiry.take(inquiry.journal.add(step))
         design, miss = search(self.emulated(problem))[0], inquiry.journal.steps[-1]["miss"]
@@ -174,25 +186,21 @@ class Study:
         with np.errstate(all="ignore"):
             return float(np.max(np.abs(self.true(emulated).modes(u[None], modes)[0]) / slopes))
 
-    def cautions(self) -> list[str]:
-        """What must not be left to the notes."""
-        failures, lines = len(self.account.failures), []
-        if failures:
-            lines.append(
-                f"{failures:,} run(s) of the model failed; the notes say what that may hide."
-            )
-        if not all(miss <= _DOUBTFUL for miss in self.misses):
-            lines.append("true runs have not confirmed the surrogate's design point.")
-        return lines
+    @property
+    def is_confirmed(self) -> bool:
+        return all(miss <= _DOUBTFUL for miss in self.misses)
 
     def summary(self) -> str:
-        new, failures = self.account.new_runs, self.account.failures
+        new = self.account.new_runs
         text = f"{new:,} of the model's runs were new, and {self.stored:,} were stored before."
         if repeated := self.account.spot_checks:
-            text += f" {repeated} stored run(s) were repeated to check the model."
-        if failures:
-            text += f" {len(failures):,} failed; in the first, {failures[0]}."
+            text += f" {repeated} stored run(s) were repeated, to see that the model is the same."
         return text
+
+
+def _has_failed(step: dict[str, Any]) -> bool:
+    """Whether a run that was to check an answer gave no value, and is to be tried again."""
+    return bool(step["checks"]) and math.isnan(step["miss"])
 
 
 def remark_on(miss: float, subject: str, points: str) -> str:
