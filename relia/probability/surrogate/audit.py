@@ -71,7 +71,7 @@ class Audits(list[tuple[Audit, Array]]):
     def reported(self, on_nan: str) -> tuple[Verdict, list[str]]:
         """With an interval that covers whatever the runs without a value are, and remarks."""
         verdict, values = self.verdict(on_nan), np.concatenate([g for _, g in self])
-        remarks = [f"The surrogate's Pf was corrected by {len(values):,} random checks."]
+        remarks = [f"The surrogate's Pf was corrected by {len(values):,} runs at random points."]
         if np.isnan(values).any():
             safe, failing = self.verdict("safe"), self.verdict("fail")
             remarks.append(
@@ -83,7 +83,9 @@ class Audits(list[tuple[Audit, Array]]):
                 verdict = verdict._replace(low=low, high=high)
                 remarks.append("The interval covers both.")
         if not verdict.low:
-            remarks.append("Too few checks failed to bound Pf from below; rely on the upper end.")
+            remarks.append(
+                "Too few of them were failures to bound Pf from below; rely on the upper end."
+            )
         return verdict, remarks
 
 
