@@ -87,3 +87,10 @@ def test_each_element_and_sign_is_a_mode_that_the_answer_names():
 )
 def test_a_shortened_name_keeps_its_element(name, end):
     assert listed([name]).endswith(end) and len(listed([name])) == 48
+
+
+def test_a_plot_tells_the_long_modes_of_an_array_apart():
+    variables = {"R": relia.Normal(mean=3, std=1), "t": 0.0}
+    g = "min(R*1.0*1.0*1.0*1.0*1.0*1.0 - t, R*1.0*1.0*1.0*1.0*1.0*1.0 + t)"
+    axes = relia.sweep(relia.Problem(variables, g), "t", [-1, 1]).plot().axes[0]
+    assert {label[-3:] for label in axes.get_legend_handles_labels()[1][1:]} == {"- t", "+ t"}

@@ -191,4 +191,5 @@ def _short(problem: Problem, name: str) -> str:
 
 
 def _shortened(name: str) -> str:
-    return name if len(name) <= 24 else name[:23] + "…"
+    """The modes of an array differ at their ends."""
+    return name if len(name) <= 24 else f"{name[:10]}…{name[-13:]}"
