@@ -57,8 +57,10 @@ def checked_callable(label: str, function: Any, names: Mapping[str, Any]) -> Cal
     try:
         inspect.signature(function).bind(**names)
     except TypeError as error:
+        hint = ". To take fewer, a model needs a limit_state that is an expression of its outputs"
         raise ProblemError(
             f"{label} must take the variables as keywords ({shorten(list(names))}): {error}"
+            + hint * (label == "limit_state" and "unexpected" in str(error))
         ) from None
     except ValueError:
         pass  # a compiled function need not have a signature

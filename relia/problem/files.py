@@ -54,7 +54,9 @@ def load(path: str | os.PathLike[str], **options: Any) -> Problem:
             arguments["definitions"] = options.get("definitions")  # the file's served its own g
         return Problem(**arguments)
     except ProblemError as error:
-        raise ProblemError(f"{os.fspath(path)}: {error}") from None
+        is_open = re.match("limit_state: unknown variable .*; choose", str(error))
+        hint = ". If it is a model's output, give that with --model" if is_open else ""
+        raise ProblemError(f"{os.fspath(path)}: {error}{hint}") from None
 
 
 def _names_outputs(arguments: dict[str, Any]) -> bool:
