@@ -74,6 +74,11 @@ class Analysis(Record):
         target = self.problem.target_beta
         return None if target is None else self.index.verdict(target)
 
+    @property
+    def _is_emulated(self) -> bool:
+        """Whether the design point, the modes and SORM are a surrogate's."""
+        return self.new_runs is not None and not self.form.calls
+
     def answer(self) -> list[str]:
         lines = sentences(self.index, self.form, self.problem.target_beta, self.solved)
         warnings = *self.cautions, *self.problem.warnings
@@ -132,16 +137,19 @@ class Analysis(Record):
             interval = " to ".join(f"{end:.2e}" for end in found.interval)
             rows.append(("Sampling", found.beta, found.pf, interval, found.calls))
         shown = [[a, number(b, ".3f"), number(p, ".2e"), i, f"{c:,}"] for a, b, p, i, c in rows]
+        for row in shown[: len(self.approximations())] if self._is_emulated else ():
+            row[-1] = "surrogate"
         return Table(
             "Failure probability", ["Method", "beta", "Pf", "95% interval", "Calls"], shown
         )
 
     def mode_table(self, most: int | None = None) -> Table:
+        in_beta, in_pf = (".2f", ".1e") if self._is_emulated else (".3f", ".2e")
         rows = [
             [
                 printable(listed([mode.name]) if most else mode.name),
-                number(mode.beta, ".3f"),
-                number(mode.pf, ".2e"),
+                number(mode.beta, in_beta),
+                number(mode.pf, in_pf),
                 number(mode.share, ".1%"),
                 "governs" if mode.governs else str(mode.status) * math.isnan(mode.beta),
             ]
