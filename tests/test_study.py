@@ -361,3 +361,42 @@ def test_a_check_that_failed_is_tried_again(tmp_path):
 def test_the_first_run_of_an_estimate_may_fail():
     beam = Beam(lambda a, runs: 1 / (runs > 1))
     assert holds(relia.failure_probability(problem_of(beam), max_calls=60), exact())
+
+
+def test_the_tables_mark_what_is_the_surrogates(stored):
+    *approximations, sampling = stored[1].probability_table().rows
+    assert {row[-1] for row in approximations} == {"surrogate"}
+    assert int(sampling[-1]) > 0
+    assert stored[1].mode_table().rows[0][1] == f"{betas()[0]:.2f}"
+
+
+def test_a_model_and_its_expression_each_ask_for_the_other(tmp_path):
+    with pytest.raises(relia.ProblemError, match=r"'limit'.*expression of its outputs"):
+        relia.Problem(VARIABLES, model=Beam())
+    file = tmp_path / "beam.toml"
+    file.write_text('g = "2 - drift"\n[variables]\na = {dist = "normal", mean = 1, std = 1}')
+    with pytest.raises(relia.ProblemError, match=r"'drift'.*--model"):
+        relia.load(file)
+
+
+def one_number(margin, cache, **changes):
+    return relia.Problem(ONE_MODE | changes, margin, cache=cache, model_id="1")
+
+
+def test_a_smooth_model_of_one_number_inherits_the_runs_of_another_law(tmp_path):
+    (margin, runs), cache = margin_with(lambda a, runs: None), tmp_path / "g.db"
+    relia.analyse(one_number(margin, cache), max_calls=150)
+    first, moved = len(runs), one_number(margin, cache, a=relia.Lognormal(mean=1.04, cov=0.2))
+    analysis = relia.analyse(moved, max_calls=150)
+    assert 0 < analysis.new_runs == len(runs) - first <= first / 2
+    assert holds(analysis.sampling, stats.norm.sf(betas(2.4 / 1.04)[0]))
+    assert relia.analyse(moved, max_calls=150).calls == 0
+
+
+def test_a_pass_or_fail_model_inherits_none(tmp_path):
+    def passes(a, b, limit):
+        return np.sign(limit - a / b)
+
+    relia.analyse(one_number(passes, tmp_path / "g.db"), max_calls=150)
+    moved = one_number(passes, tmp_path / "g.db", a=relia.Lognormal(mean=1.04, cov=0.2))
+    assert relia.analyse(moved, max_calls=150).new_runs is None

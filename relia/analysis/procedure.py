@@ -89,7 +89,7 @@ def analyse(
 def _analysed(account: Account, problem: Problem, plan: Plan, on_sampling: bool) -> Analysis:
     solved = stages.solving(account, problem, plan, on_sampling)
     problem = solved.value.problem if solved.value else problem
-    if study := study_of(problem, account, plan.seed, plan.on_nan):
+    if study := study_of(problem, account, plan.seed, plan.on_nan, *plan.sweep or ()):
         return _on_emulator(study, problem, plan, solved)
     curve, evaluator = stages.sweeping(account, problem, plan), Evaluator(problem, account)
     run = partial(attempt, account)

@@ -30,9 +30,11 @@ class Account:
         self.budget = self.max_calls = max_calls  # the second is lowered by `allowing`
         self.calls = 0
         self.study: Any = None  # see probability/surrogate/study.py
+        self.is_open = False  # whether it is settled that there is a study, or none
         self.bar: tqdm | None = None
         self.store: Store | None = None
         self.question, self.new_runs, self.served = "", 0, set[int]()
+        self.paid = 0  # runs that earlier calls made for this question
         self.spot_checks = 0  # runs that tested the cache, which are neither calls nor new runs
         self.is_tolerant, self.failures, self.in_a_row = False, list[str](), 0
         self.sound: Array | None = None  # the inputs of a run that worked

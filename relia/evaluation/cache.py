@@ -108,6 +108,11 @@ class Cache:
             database.execute("BEGIN IMMEDIATE")
             _append(database, inputs[:, np.argsort(self._order)], batch, question)
 
+    def count(self, question: str) -> int:
+        query = "SELECT count(*) FROM stored WHERE question = ? AND failure IS NULL"
+        with self._transaction() as database:
+            return int(database.execute(query, (question,)).fetchone()[0])
+
     def steps(self, question: str) -> list[dict[str, Any]]:
         query = "SELECT step FROM steps WHERE question = ? ORDER BY number"
         with self._transaction() as database:

@@ -49,6 +49,7 @@ class Parameter:
             changed = copy.copy(problem)
             changed.variables, changed.constants = variables, problem.constants | {variable: value}
         changed.cache, changed.emulator = problem.cache, problem.emulator
+        changed = changed.with_output() if problem.model else changed
         if problem.first_outputs and not changed.first_outputs:
             changed.learn_outputs(problem.first_outputs)
         return changed

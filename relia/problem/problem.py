@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from relia.errors import ProblemError, finite, positive, shorten
 from relia.evaluation.cache import Cache
-from relia.evaluation.calling import Model
+from relia.evaluation.calling import ONE_NUMBER, Model
 from relia.evaluation.fingerprint import fingerprint
 from relia.expressions.formula import Formula
 from relia.laws.conditional import bound_laws
@@ -131,7 +131,7 @@ class Problem:
         """A copy with some arguments changed, and without this problem's cache."""
         same: dict[str, Any] = {
             "variables": self.variables,
-            "limit_state": self.limit_state,
+            "limit_state": self.limit_state if self.is_cheap else self._stated,
             "correlation": {
                 (self.names[i], self.names[j]): self.correlation[i, j]
                 for i, j in np.argwhere(np.triu(self.correlation, 1))
@@ -185,6 +185,15 @@ class Problem:
                 self.warnings += (doubt,)
                 warnings.warn(doubt, InputWarning, stacklevel=2)
         self.first_outputs = outputs
+
+    def with_output(self) -> "Problem":
+        """A callable limit state, as a model whose one output is g. Any other stays as it is."""
+        if self.model or self.is_cheap:
+            return self
+        same, formula = copy.copy(self), Formula(*ONE_NUMBER, {}, (), is_open=True)
+        same.model, same.limit_state = self.limit_state, formula.with_arrays({}, self.inputs)
+        same.first_outputs = dict.fromkeys(ONE_NUMBER, 1.0)
+        return same
 
     def with_target(self, beta: float) -> "Problem":
         """Unlike `replace`, this keeps the cache."""

@@ -139,7 +139,7 @@ def solve(
     if (target := problem.target_beta if beta is None else finite("beta", beta)) is None:
         raise ProblemError(f"to solve for {name}, give a target_beta")
     solver = _Solver(account, parameter, target, Scale(parameter.value, bounds))
-    if study := study_of(problem, account, seed, on_nan):
+    if study := study_of(problem, account, seed, on_nan, name, target):
         return _by_study(study, parameter, target, bounds, sampled), None
     try:
         s = solver.by_form()

@@ -171,7 +171,7 @@ def swept(
     """`sweep`, on the account of a larger analysis."""
     numbers, before = checked_values(problem, name, values), account.calls
     check_options(seed, on_nan)
-    if study := study_of(problem, account, seed, on_nan):
+    if study := study_of(problem, account, seed, on_nan, name, numbers.tolist()):
         return _by_study(study, problem, name, numbers, sampled)
     evaluators = [Evaluator(Parameter(problem, name).at(value), account) for value in numbers]
     errors: list[tuple[float, ModelError]] = []

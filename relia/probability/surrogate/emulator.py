@@ -33,6 +33,7 @@ _MOST_FITTED = 200  # runs that the parameters are fitted to
 _USUAL_CHANGE = 0.15  # of a constant; it stands for a standard deviation
 _LEAST_RATIO = 0.02  # of the median, below which an input's logarithm turns linear
 _FARTHEST = 15.0  # standard deviations; a run beyond this was made for quite another problem
+_GRAIN = 1e-3  # standard deviations; the process's least noise hides what is finer
 _FLAT = 1e-9  # of an array's size: an element that varies less is constant
 _INFINITE = 1e6  # times an output's largest finite size, which stands in for infinity
 _RETRIAL = 1.1  # growth of the runs, between cross-validations of a recurrence
@@ -45,7 +46,7 @@ class Outputs:
 
     def __init__(self, columns: list[str]) -> None:
         self.columns, self._parameters, self._fitted_at = columns, np.empty(0), 0
-        self._tried_at = 0
+        self._tried_at, self.error = 0, math.inf  # at a run that is left out, over their scatter
         self._errors: Array | None = None  # of a recurrence, if that does better than the process
 
     def fit(self, inputs: Inputs, values: Array, afresh: bool) -> None:
@@ -66,8 +67,9 @@ class Outputs:
         misses, spreads = self._process.held_out()
         errors = np.sqrt(((misses / spreads) ** 2).mean(axis=0))
         self._inflation = CAUTION * errors * max(1.0, 1 / errors.max())
+        rival = scaled - self._unwarped(self._process.y - misses)
+        self.error = math.sqrt(np.square(rival).mean() / scaled.var(axis=0).mean())
         if len(self.columns) > 1 and (afresh or count >= _RETRIAL * self._tried_at):
-            rival = scaled - self._unwarped(self._process.y - misses)
             own, self._tried_at = cross_validated(inputs.z, scaled), count
             is_history = np.square(own).sum() < _CLEAR_GAIN**2 * np.square(rival).sum()
             self._errors = np.sqrt(np.square(own).mean(axis=0)) if is_history else None
@@ -79,7 +81,7 @@ class Outputs:
         if not self._varies.any():
             return values
         shifts = shifts[:, None, self._varies]
-        if self._recurrence:
+        if self._recurrence and self._errors is not None:
             scaled = self._recurrence(inputs.z) + shifts * CAUTION * self._errors
         else:
             mean, std = self._process.predict(inputs)
@@ -115,18 +117,23 @@ class Emulator:
             found |= dict(zip(group.columns, values.T, strict=True))
         return found
 
-    def runs(self) -> tuple[Array, Array]:
-        """The inputs and outputs that it can learn from, in an order that no executor changes."""
+    def runs(self, grain: float = _GRAIN) -> tuple[Array, Array]:
+        """The inputs and outputs that it can learn from, in an order that no executor changes.
+
+        Runs that lie within a `grain` of each other, as for a gradient, count once.
+        """
         x, y = np.array(self._store.inputs), np.array(self._store.outputs)
         largest = _INFINITE * np.abs(np.where(np.isinf(y), 0.0, y)).max(axis=0)
         y = np.clip(y, -largest, largest)
-        rows = np.flatnonzero((np.abs(self._standardised(x)[0]) < _FARTHEST).all(axis=1))
+        z = self._standardised(x)[0]
+        rows = np.flatnonzero((np.abs(z) < _FARTHEST).all(axis=1))
         rows = rows[np.lexsort(x[rows].T)]
+        rows = rows[np.sort(np.unique(np.round(z[rows] / grain), axis=0, return_index=True)[1])]
         return x[rows], y[rows]
 
-    def fit(self, afresh: bool = False) -> None:
+    def fit(self, afresh: bool = False, grain: float = _GRAIN) -> None:
         """`afresh`, the result depends on the runs alone, and not on earlier fits."""
-        x, y = self.runs()
+        x, y = self.runs(grain)
         rows = spread_over(len(x), MOST_POINTS)
         self._varies, self._fixed = self._is_random | (np.ptp(x[rows], axis=0) > 0), x[0]
         inputs = self.inputs(dict(zip(self._names, x[rows].T, strict=True)))

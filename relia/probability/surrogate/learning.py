@@ -8,6 +8,7 @@
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +34,7 @@ LEAST_BUDGET, MOST_BUDGET, MOST_VARIABLES = 20, 4_000, 200
 
 # Shares of the budget: the first design at most, a survey, a batch, and what following leaves.
 FIRST_DESIGN, SURVEY, _BATCH, _KEPT_FOR_AUDITS = 1 / 3, 1 / 10, 1 / 20, 1 / 4
+_MOST_CHARGED = 0.75  # of the calls that a raised budget adds; the rest must still improve on it
 _SECOND_SURVEY = 0.35  # the share spent when it is due at the latest
 LEARNING = 0.5  # the share spent on learning; the rest is for the estimate, if failure is in sight
 LEAST_BATCH, USUAL_BATCH = 4, 15
@@ -102,15 +104,24 @@ class Learning:
         self.refuse_nan(math.sqrt(self.size + self.beta**2) + _MARGIN)
         return self.estimate()
 
-    def budgets(self, first: FormResult | None) -> list[int]:
-        """Smaller ones that the cache has seen are replayed first, which costs no run."""
-        sampler, state = self.sampler, self.rng.bit_generator.state
-        journal = journal_of(sampler.problem, state, sampler.on_nan, self.target_cov, first is None)
-        known = [step["budgets"] for step in journal.steps if step["budgets"][-1] <= self.budget]
-        budgets: list[int] = max(known, key=lambda chain: chain[-1], default=[])
-        if self.budget not in budgets:
-            budgets = journal.add({"budgets": [*budgets, self.budget]})["budgets"]
-        return budgets
+    def budgets(self, first: FormResult | None) -> Iterator[int]:
+        """Smaller ones that the cache has seen are replayed first, which costs no run.
+
+        Runs that those paid for, and that were not replayed, are then charged to this budget.
+        """
+        sampler, account, whole = self.sampler, self.sampler.account, self.budget
+        state, is_alone = self.rng.bit_generator.state, first is None
+        journal = journal_of(sampler.problem, state, sampler.on_nan, self.target_cov, is_alone)
+        known = [step for step in journal.steps if step.get("whole", step["budgets"][-1]) <= whole]
+        last = max(known, key=lambda step: step["budgets"][-1]) if known else {"budgets": []}
+        yield from last["budgets"]
+        unused = last.get("unused", 0)
+        if whole not in (last.get("whole"), *last["budgets"]):
+            unused = max(0, account.paid - (account.calls - account.new_runs))
+            unused = min(unused, int(_MOST_CHARGED * account.left)) if known else 0
+            budgets = [*last["budgets"], whole - unused]
+            yield journal.add({"budgets": budgets, "whole": whole, "unused": unused})["budgets"][-1]
+        account.spend(min(unused, self.left))
 
     @property
     def is_done(self) -> bool:

@@ -84,4 +84,4 @@ def _sparse_fit(x: Array, y: Array, lags: int) -> tuple[list[Term], Array]:
             candidates, sizes = candidates + new, np.append(sizes, np.square(columns).sum(axis=0))
             rests = np.hstack([rests, columns - basis @ (basis.T @ columns)])
     design = np.reshape([x[:, term].prod(axis=1) for term in terms], (-1, count)).T
-    return terms, np.linalg.lstsq(design, y)[0]
+    return terms, np.linalg.lstsq(design, y)[0].astype(float)

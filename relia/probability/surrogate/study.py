@@ -13,6 +13,7 @@ from relia.evaluation.store import Journal
 from relia.expressions.formula import Formula
 from relia.probability.estimate import Estimate
 from relia.probability.surrogate.emulator import Emulator
+from relia.probability.surrogate.inheritance import inherits
 from relia.probability.surrogate.inquiry import Inquiry
 from relia.probability.surrogate.learning import (
     LEAST_BUDGET,
@@ -43,17 +44,20 @@ _PREPARED_COV = 0.1
 _STEP = 1e-4  # of the differences on the emulator
 
 
-def study_of(problem: Problem, account: Account, seed: int | None, on_nan: str) -> "Study | None":
-    """None unless the model has named outputs, and the call's whole budget is small.
+def study_of(
+    problem: Problem, account: Account, seed: int | None, on_nan: str, *question: Any
+) -> "Study | None":
+    """None unless the call's whole budget is small, and an emulator suits the model.
 
-    It also settles whether the call goes on past a failed run.
+    A call's first `question` settles that, and whether it goes on past a failed run.
     """
-    if problem.is_cheap or problem.emulator:
-        return None
+    if account.is_open or problem.is_cheap or problem.emulator:
+        return account.study
     is_small = LEAST_BUDGET <= account.budget <= MOST_BUDGET and problem.dimension <= MOST_VARIABLES
     account.is_tolerant = is_small or (on_nan != "error" and bool(problem.model or problem.timeout))
-    if account.study is None and is_small and problem.model:
-        account.study = Study(problem, account, seed, on_nan)
+    account.is_open = True
+    if is_small and (problem.model or inherits(problem, account, seed, *question)):
+        account.study = Study(problem.with_output(), account, seed, on_nan)
     return account.study
 
 
@@ -81,7 +85,7 @@ class Study:
         if self._fitted != len(self.store.inputs):
             self.emulator.fit(afresh)
             self._fitted = len(self.store.inputs) if afresh else -1
-        other = copy.copy(problem)
+        other = copy.copy(problem.with_output())
         other.emulator = self.emulator
         return other
 
@@ -99,14 +103,15 @@ class Study:
         journal = self.journal(problem)
         self.account.question = journal.question
         if journal.question not in self.inquiries:
-            margins, true = Margins(problem, self.formula, self.emulator), self.true(problem)
+            true = self.true(problem)
+            margins = Margins(true.problem, self.formula, self.emulator)
             self.inquiries[journal.question] = Inquiry(
                 true, margins, journal, self.seed, self.on_nan
             )
         return self.inquiries[journal.question]
 
     def true(self, problem: Problem) -> Evaluator:
-        problem = copy.copy(problem)
+        problem = copy.copy(problem.with_output())
         problem.emulator = None
         return Evaluator(problem, self.account)
 
