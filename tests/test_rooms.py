@@ -12,7 +12,7 @@ from relia.moved import MOVED
 from relia.paths import DATA, PACKAGE
 
 FIXTURES = Path(__file__).with_name("fixtures")
-ROOMS = ["expressions", "laws", "evaluation", "problem", "search", "probability"]
+ROOMS = ["expressions", "laws", "joint", "evaluation", "problem", "search", "probability"]
 ROOMS += ["figures", "pages", "sizing", "analysis", "compendium", "report"]
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path

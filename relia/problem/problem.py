@@ -15,6 +15,7 @@ from relia.evaluation.cache import Cache
 from relia.evaluation.calling import ONE_NUMBER, Model
 from relia.evaluation.fingerprint import fingerprint
 from relia.expressions.formula import Formula
+from relia.joint.transforms import Transform
 from relia.laws.conditional import bound_laws
 from relia.laws.discrete import Discrete
 from relia.problem.arguments import (
@@ -26,7 +27,6 @@ from relia.problem.arguments import (
 )
 from relia.problem.correlations import correlation_matrix
 from relia.problem.outputs import inputs_of, over_columns, without_outputs
-from relia.problem.transforms import Transform
 from relia.records import Array
 
 Correlation = Mapping[tuple[str, str], float] | ArrayLike | None

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from relia.problem.transforms import Transform
+from relia.joint.transforms import Transform
 from relia.records import Array, Mask
 from relia.search.point import norm
 

@@ -18,13 +18,13 @@ from scipy import optimize, special
 from scipy.linalg import lapack
 
 from relia.errors import ProblemError, listed, unknown
+from relia.joint.definite import failing_size, mended
+from relia.joint.hermite import ORDERS, hermite_series
 from relia.laws.common import Normal
 from relia.laws.conditional import Conditional, in_order
 from relia.laws.discrete import Discrete
 from relia.laws.law import Distribution
 from relia.laws.moments import Moments
-from relia.problem.definite import failing_size, mended
-from relia.problem.hermite import ORDERS, hermite_series
 from relia.records import Array
 
 KINDS = ("nataf", "third-moment")
