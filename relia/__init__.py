@@ -4,6 +4,7 @@ from relia import moved as _moved  # noqa: F401
 from relia.analysis.procedure import analyse
 from relia.analysis.summary import Analysis
 from relia.errors import ModelError, ProblemError
+from relia.joint.arrays import RandomArray
 from relia.laws.bounded import Beta, Triangular, Uniform
 from relia.laws.common import Exponential, Gamma, Lognormal, Normal, Rayleigh, StudentT
 from relia.laws.discrete import Discrete
@@ -48,6 +49,7 @@ __all__ = [
     "Normal",
     "Problem",
     "ProblemError",
+    "RandomArray",
     "Rayleigh",
     "ScipyLaw",
     "Solution",

@@ -43,7 +43,7 @@ def test_an_expression_of_arrays(text, truth):
     ("text", "cause"),
     [
         ("k - a", r"array of 4; for a system, write min"),
-        ("min(a + c)", "3 and 4 elements do not match .*c has 3"),
+        ("min(a + c)", "4 and 3 elements do not match .a has 4, c has 3"),
         ("a[0]", "elements 1 to 4, not 0"),
         ("a[5]", "elements 1 to 4, not 5"),
         ("a[-1]", r"as in a\[1\] for the first"),

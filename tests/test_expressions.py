@@ -16,7 +16,7 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=3
 
 def value(text, **variables):
     with np.errstate(all="ignore"):
-        return float(Formula(text, {}, variables)(**variables))
+        return float(Formula(text, {}, [*variables])(**variables))
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_the_parser_agrees_with_python(source, x, y):
     with np.errstate(all="ignore"):
         expected = eval(source, {"sin": np.sin}, values)
         for text in (source, source.replace("**", "^")):
-            np.testing.assert_array_equal(Formula(text, {}, values)(**values), expected)
+            np.testing.assert_array_equal(Formula(text, {}, [*values])(**values), expected)
 
 
 pieces = st.sampled_from([*"x1(),.^*-+<=e² ", "min", "where", "sqrt", "1e999"])

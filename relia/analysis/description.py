@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from relia.analysis.sensitivity import UNKNOWN, Slope, by_constants, probes_of, 
 from relia.analysis.stages import Outcome
 from relia.errors import listed
 from relia.figures.tables import MISSING, Table, known_to, number
+from relia.joint.arrays import by_variable, span_of
 from relia.probability.first_order import NO_SYSTEM, SystemProbability, first_order
 from relia.problem.evaluator import Evaluator
 from relia.problem.problem import Problem
@@ -39,7 +41,7 @@ class Description:
         total = sum(face.weight for face in self.faces)
         return {
             name: sum(face.weight * face.importance[name] for face in self.faces) / total
-            for name in self.problem.variables
+            for name in self.problem.scalars
         }
 
     def with_calls(self, calls: int) -> "Description":
@@ -53,12 +55,20 @@ class Description:
         design, error = replace(self.design, calls=0), max(self.error, _EMULATED)
         return replace(self, problem=problem, design=design, system=system, error=error)
 
-    def variables(self) -> dict[str, dict[str, float]]:
+    def variables(self) -> dict[str, dict[str, Any]]:
+        """An array has lists, but one importance and one slope for all its elements together."""
+        rows = by_variable(self._scalars())
+        return {
+            name: own[0] if name in self.problem.scalars else _together(own)
+            for name, own in rows.items()
+        }
+
+    def _scalars(self) -> dict[str, dict[str, float]]:
         problem, design, importance = self.problem, self.design, self.importance
         if not design.converged:
             return {}
         slopes, rows = sensitivities(problem, design, self.faces), {}
-        for name in problem.variables:
+        for name in problem.scalars:
             law = problem.random.get(name)
             mean = problem.constants[name] if law is None else law.mean
             basis = mean if law is None or law.characteristic is None else law.characteristic
@@ -88,6 +98,9 @@ class Description:
         spreads = np.abs(problem.mapping.linearised(np.nan_to_num(self.design.u))[1])
         spread_of = dict(zip(problem.names, spreads.tolist(), strict=True))
         for name, row in self.variables().items():
+            if name not in problem.scalars:
+                rows += [_array_row(name, row, in_alpha)] * (f"{name}[1]" in problem.random)
+                continue
             law, value = problem.random.get(name), row["design_value"]
             share, factor = row["importance"], row.get("code_factor", math.nan)
             in_x, marked = error * spread_of.get(name, 0.0), law and law.characteristic
@@ -115,6 +128,28 @@ class Description:
         if all(row[4] == MISSING for row in rows):
             header, *rows = ([*line[:4], *line[6:]] for line in (header, *rows))
         return Table("Design point", header, rows)
+
+
+def _together(elements: list[dict[str, float]]) -> dict[str, Any]:
+    every = {key: [one.get(key, math.nan) for one in elements] for key in elements[0]}
+    return every | {key: sum(every[key]) for key in ("importance", "dbeta_dmean", "dbeta_dstd")}
+
+
+def _array_row(name: str, row: dict[str, Any], in_alpha: float) -> list[str]:
+    """The range of the elements, and the partial factor of the one that needs the largest."""
+    share, factors = row["importance"], np.array(row.get("code_factor", [math.nan]))
+    relative, values = in_alpha / math.sqrt(share) if share else 0.0, row["design_value"]
+    return [
+        f"{name}[1..{len(values)}]",
+        span_of(row["mean"], ".4g"),
+        span_of(values, ".4g"),
+        span_of(np.divide(values, row["mean"]).tolist(), ".2f") if all(row["mean"]) else MISSING,
+        span_of(row["partial_factor"], ".2f") if "code_factor" in row else MISSING,
+        number(float(np.fmax.reduce(factors)), ".2f"),
+        known_to(share, 2 * in_alpha * math.sqrt(share), ".3f"),
+        known_to(row["dbeta_dmean"], relative * abs(row["dbeta_dmean"]), ".3g"),
+        known_to(row["dbeta_dstd"], 2 * relative * abs(row["dbeta_dstd"]), ".3g"),
+    ]
 
 
 def describe(evaluator: Evaluator, design: FormResult) -> Outcome[Description]:
@@ -146,11 +181,18 @@ def describe(evaluator: Evaluator, design: FormResult) -> Outcome[Description]:
             "A partial factor is as codes define it: x*/x_k for a load, and x_k/x* for a "
             "resistance, where x_k is the characteristic value."
         )
+    if not problem.random.keys() <= problem.variables.keys():
+        notes.append(
+            "An array's line has the range of its elements and their summed importance. Its slopes "
+            "are for a change of all of them."
+        )
     probes = probes_of(evaluator, design, cases, faces)
     is_rounded = any(case.is_rounded for case in cases)
     slopes = by_constants(evaluator, probes, slope_error(faces, error), is_rounded)
     unknown = [n for n in problem.constants if math.isnan(slopes.get(n, UNKNOWN).value)]
-    if problem.emulator and (unknown := [n for n in unknown if n in problem.inputs]):
+    if problem.emulator and (
+        unknown := [n for n in unknown if n in problem.inputs and "[" not in n]
+    ):
         notes.append(
             f"No run has varied {listed(unknown)}, so no slope is known; sweep it for one."
         )

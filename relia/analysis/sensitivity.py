@@ -85,6 +85,8 @@ def by_constants(
         return float(sum(p.rate * (_value(changed, p.mode, p.u) - p.value) for p in probes))
 
     for name, value in problem.constants.items() if probes else ():
+        if name not in problem.variables:  # an element of a list
+            continue
         if isinstance(g, Formula) and name not in g.variables and not problem.laws_have_expressions:
             slopes[name] = Slope(0.0, 0.0)
             continue
@@ -117,13 +119,19 @@ def sensitivities(
     weights, u, alpha, importance, _ = map(np.array, zip(*faces, strict=True))
     x, slopes = map(np.array, zip(*map(mapping.linearised, u), strict=True))
     z = u @ mapping.cholesky.T
-    gamma, eta = (np.linalg.solve(mapping.cholesky.T, rows.T).T for rows in (alpha, u))
+    gamma, eta = (mapping.solve(rows.T, transposed=True).T for rows in (alpha, u))
     gamma[np.array([[not own[name] for name in problem.names] for own in importance])] = 0.0
+
+    moved: dict[tuple[Distribution, float, float], Distribution] = {}  # an array's are alike
 
     def of(i: int, law: Distribution, rows: slice) -> Array:
         def rise(mean: float, std: float) -> float:
             """β to first order, up to a constant, if the variable had these moments."""
-            marginal = mapping.marginal(problem.names[i], law.with_moments(mean, std))
+            if (law, mean, std) not in moved:
+                moved[law, mean, std] = mapping.marginal(
+                    problem.names[i], law.with_moments(mean, std)
+                )
+            marginal = moved[law, mean, std]
             turn = mapping.correlation_change(i, marginal)
             with np.errstate(all="ignore"):
                 by_value = marginal.from_normal(z[rows, i]) / slopes[rows, i]

@@ -14,6 +14,7 @@ from relia.analysis.description import Description
 from relia.errors import listed
 from relia.figures import house_style
 from relia.figures.tables import MISSING, Table, escape, number, printable
+from relia.joint.arrays import RandomArray, by_variable, span_of
 from relia.probability.automatic import FailureProbability
 from relia.probability.estimate import generalised_index
 from relia.probability.first_order import SystemProbability
@@ -84,31 +85,28 @@ class Analysis(Record):
         warnings = *self.cautions, *self.problem.warnings
         return [*lines, *(printable(f"Warning: {text}") for text in warnings)]
 
-    def variables(self) -> dict[str, dict[str, float]]:
+    def variables(self) -> dict[str, dict[str, Any]]:
         """Per variable: its design value and importance, and the sensitivities of β."""
         return self.description.variables()
 
     def laws(self) -> dict[str, dict[str, Any]]:
         """Each law as it was understood, so that a wrong input is seen."""
-        return {
-            name: {
-                "law": law.description(),
-                "mean": law.mean,
-                "std": law.std,
-                "characteristic": law.characteristic,
-            }
-            for name, law in self.problem.random.items()
-        }
+        found, laws = dict[str, dict[str, Any]](), by_variable(self.problem.random)
+        for name, given in self.problem.variables.items():
+            if name in laws:
+                described = given if isinstance(given, RandomArray) else laws[name][0]
+                found[name] = {"law": described.description()}
+                for key in ("mean", "std", "characteristic"):
+                    values = [getattr(law, key) for law in laws[name]]
+                    found[name][key] = values[0] if name in self.problem.random else values
+        return found
 
     def law_table(self) -> Table:
         rows = []
         for name, law in self.laws().items():
-            values = [
-                law["mean"],
-                law["std"],
-                math.nan if law["characteristic"] is None else law["characteristic"],
-            ]
-            rows.append([name, printable(law["law"]), *(number(v, ".5g") for v in values)])
+            values = (np.array(law[key], float, ndmin=1) for key in list(law)[1:])
+            shown = (MISSING if np.isnan(v).any() else span_of([*v + 0.0], ".5g") for v in values)
+            rows.append([name, printable(law["law"]), *shown])
         header = ["Variable", "Law", "Mean", "Std", "Characteristic"]
         width = len(header) - all(row[-1] == MISSING for row in rows)
         return Table("The laws", header[:width], [row[:width] for row in rows])

@@ -1,6 +1,7 @@
 """Calling a user's function, and reading what it returns or raises."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -128,7 +129,7 @@ class Model:
         label = "model" if self.has_outputs else "limit state"
         arguments = self.named(x.T if isinstance(self.function, Formula) else x.T.copy())
         try:
-            return self.function(**arguments)
+            return self.function(**_gathered(self.function, arguments))
         except KeyboardInterrupt:
             raise
         except BaseException as error:
@@ -186,7 +187,8 @@ def given_slopes(
     given = _call("gradient", gradient, point)
     with contextlib.suppress(*_NO_NUMBERS):
         if isinstance(given, Mapping) or text_labels(given):
-            given = [given[name] for name in names]
+            given = [given[name] for name in dict.fromkeys(n.partition("[")[0] for n in names)]
+            given = [one for part in given for one in (part if np.ndim(part) else [part])]
         return _numbers(given).reshape(len(names))
     raise ModelError(
         f"the gradient must give one number for each of {shorten(list(names))}, "
@@ -203,9 +205,26 @@ def text_labels(given: Any) -> list[list[str]]:
     ]
 
 
+@functools.lru_cache(maxsize=16)
+def _arrays_among(names: tuple[str, ...]) -> dict[str, list[str]]:
+    arrays: dict[str, list[str]] = {}
+    for name in names:
+        if "[" in name:
+            arrays.setdefault(name.partition("[")[0], []).append(name)
+    return arrays
+
+
+def _gathered(function: Callable[..., Any], named: dict[str, Any]) -> dict[str, Any]:
+    """With each array in place of its elements; a row for each point, if there are several."""
+    if isinstance(function, Formula) or not (arrays := _arrays_among((*named,))):
+        return named
+    whole = {name: np.array([named[one] for one in own]).T for name, own in arrays.items()}
+    return {name: value for name, value in named.items() if "[" not in name} | whole
+
+
 def _call(label: str, function: Callable[..., Any], point: dict[str, float]) -> Any:
     try:
-        return function(**point)
+        return function(**_gathered(function, point))
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # sys.exit() too

@@ -6,40 +6,68 @@ under a min or max are modes, like any other arguments.
 
 import operator
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from relia.errors import ProblemError
-from relia.expressions.parser import Choice, Element, Reduction, Where
+from relia.expressions.parser import Choice, Element, Linspace, Reduction, Where
 
 Program = list[Any]
-Value = Program | tuple[Program, ...]  # a number, or an array
+_LONGEST_REPEATED = 100  # steps of a number, such as sum(E), that each element may work out anew
+
+
+@dataclass(frozen=True)
+class Elements:
+    """An array, with the name of one that gave it its length."""
+
+    name: str
+    programs: tuple[Program, ...]
+
+
+Value = Program | Elements
 
 
 def element_name(name: str, index: int) -> str:
     return f"{name}[{index + 1}]"
 
 
-def written_out(program: Program, lengths: Mapping[str, int]) -> Value:
-    """`lengths` are those of the names that are arrays."""
+def written_out(
+    program: Program, lengths: Mapping[str, int], define: Callable[[Program], str]
+) -> Value:
+    """`lengths` are those of the names that are arrays. `define` gives a number a name."""
     stack: list[Value] = []
     for step in program:
         if isinstance(step, tuple):
-            stack[-step[1] :] = [_applied(step, stack[-step[1] :], lengths)]
+            stack[-step[1] :] = [_applied(step, stack[-step[1] :], lengths, define)]
         elif isinstance(step, str) and step in lengths:
-            stack.append(tuple([element_name(step, i)] for i in range(lengths[step])))
+            names = (element_name(step, i) for i in range(lengths[step]))
+            stack.append(Elements(step, tuple([name] for name in names)))
         else:
             stack.append([step])
     return stack[0]
 
 
-def _applied(step: tuple[Any, int], operands: list[Value], lengths: Mapping[str, int]) -> Value:
-    function, first = step[0], operands[0]
-    if isinstance(function, Element | Reduction) and not isinstance(first, tuple):
-        raise ProblemError(function.complaint)
+def _applied(
+    step: tuple[Any, int],
+    operands: list[Value],
+    lengths: Mapping[str, int],
+    define: Callable[[Program], str],
+) -> Value:
+    function = step[0]
+    arrays = [one for one in operands if isinstance(one, Elements)]
+    numbers = [one for one in operands if isinstance(one, list)]
+    if isinstance(function, Linspace):
+        if arrays:
+            raise ProblemError(f"linspace takes numbers, but {arrays[0].name} is an array")
+        return Elements("linspace(...)", _spaced(numbers[0], numbers[1], function.count))
+    if not arrays:
+        if isinstance(function, Element | Reduction):
+            raise ProblemError(function.complaint)
+        return [*(part for number in numbers for part in number), step]
+    name, first = arrays[0].name, arrays[0].programs
     if isinstance(function, Element):
         if not 1 <= function.number <= len(first):
             raise ProblemError(
@@ -48,22 +76,37 @@ def _applied(step: tuple[Any, int], operands: list[Value], lengths: Mapping[str,
         return list(first[function.number - 1])
     if isinstance(function, Reduction):
         return _reduced(function, first, lengths)
-    sizes = sorted({len(operand) for operand in operands if isinstance(operand, tuple)})
-    if len(sizes) > 1:
-        named = ", ".join(f"{name} has {size}" for name, size in lengths.items() if size in sizes)
-        raise ProblemError(f"arrays of {sizes[0]} and {sizes[1]} elements do not match ({named})")
-    if not sizes:
-        return [*(part for operand in operands for part in operand), step]
-    return tuple(
-        [
-            *(part for one in operands for part in (one[i] if isinstance(one, tuple) else one)),
-            (_relabelled(function, i, lengths), step[1]),
-        ]
-        for i in range(sizes[0])
+    for other in arrays:
+        if (size := len(other.programs)) != len(first):
+            raise ProblemError(
+                f"arrays of {len(first)} and {size} elements do not match "
+                f"({name} has {len(first)}, {other.name} has {size})"
+            )
+    columns = [
+        one.programs
+        if isinstance(one, Elements)
+        else [one if len(one) <= _LONGEST_REPEATED else [define(one)]] * len(first)
+        for one in operands
+    ]
+    programs = (
+        [*(part for one in row for part in one), (_relabelled(function, i, lengths), step[1])]
+        for i, row in enumerate(zip(*columns, strict=True))
     )
+    return Elements(name, tuple(programs))
 
 
-def _reduced(reduction: Reduction, elements: Any, lengths: Mapping[str, int]) -> Program:
+def _spaced(start: Program, stop: Program, count: int) -> tuple[Program, ...]:
+    if len(ends := start + stop) == 2 and all(isinstance(end, float) for end in ends):
+        return tuple([value] for value in np.linspace(ends[0], ends[1], count))
+    times, shares = (operator.mul, 2), np.linspace(0, 1, count)
+    return tuple([*start, 1 - s, times, *stop, s, times, (operator.add, 2)] for s in shares)
+
+
+def _reduced(
+    reduction: Reduction, elements: tuple[Program, ...], lengths: Mapping[str, int]
+) -> Program:
+    if reduction.kind == "sum":
+        return [*elements[0], *(part for one in elements[1:] for part in (*one, (operator.add, 2)))]
     terms = [(_labelled(reduction.of, i, lengths), one) for i, one in enumerate(elements)]
     if reduction.kind == "max" and elements[0][-1] == (np.abs, 1):  # each sign is a mode
         inside = [(re.sub(r"^\w+\((.*)\)$", r"\1", label), one[:-1]) for label, one in terms]
@@ -75,7 +118,7 @@ def _reduced(reduction: Reduction, elements: Any, lengths: Mapping[str, int]) ->
     program = list(terms[0][1])
     for k, (label, one) in enumerate(terms[1:]):
         choice = Choice(reduction.kind == "min", (None if k else terms[0][0], label))
-        program += [*one, (operator.add if reduction.kind == "sum" else choice, 2)]
+        program += [*one, (choice, 2)]
     return program
 
 

@@ -2,17 +2,18 @@
 
 import copy
 import graphlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
 
 from relia.errors import ProblemError, finite, shorten
-from relia.expressions.arrays import element_name, written_out
+from relia.expressions.arrays import Elements, Program, element_name, written_out
 from relia.expressions.parser import (
     Choice,
     Element,
     Expression,
+    Linspace,
     Reduction,
     Where,
     canonical,
@@ -25,7 +26,8 @@ class Formula:
     """Callable like a vectorized Python limit state. `variables` are those it depends on.
 
     If it `is_open`, any other names are a model's `outputs`. It can be called only once
-    `with_arrays` has been told which of them are arrays.
+    `with_arrays` has been told which of them are arrays. A variable is an array if it is mapped to
+    something with a length. If the result `may_be_array`, its `elements` go along the last axis.
     """
 
     def __init__(
@@ -35,7 +37,11 @@ class Formula:
         variables: Iterable[str],
         key: str = "limit_state",
         is_open: bool = False,
+        may_be_array: bool = False,
     ) -> None:
+        given = variables.items() if isinstance(variables, Mapping) else ()
+        self._lengths = {name: len(value) for name, value in given if isinstance(value, Sized)}
+        self._may_be_array, self.elements = may_be_array, tuple[Program, ...]()
         names = {canonical(name): name for name in variables}
         for name in definitions:
             if not is_name(name):
@@ -45,6 +51,7 @@ class Formula:
             names[canonical(name)] = name
         self.text, self.definitions, self._key = text, dict(definitions), key
         self._given, self._inputs = set(names.values()), set[str]()
+        self._given |= {element_name(n, i) for n, k in self._lengths.items() for i in range(k)}
         result = _parse(key, text, names, is_open)
         parsed = {
             name: _parse(f"definitions.{name}", body, names, is_open)
@@ -58,32 +65,41 @@ class Formula:
             raise ProblemError(f"definitions: they go in a circle, {circle}") from None
         self._defined = [(name, parsed[name]) for name in order]
         self._define(result, self._defined)
-        if not self.outputs and self._uses(Element | Reduction):
-            self.with_arrays({})  # which says that there is none
+        has_arrays = self._uses(Element | Reduction | Linspace) or self._read & self._lengths.keys()
+        if has_arrays and not self.outputs:
+            vars(self).update(vars(self.with_arrays({})))
 
     def with_arrays(self, lengths: Mapping[str, int], inputs: Iterable[str] = ()) -> "Formula":
-        """Written out element by element, given the lengths of the names that are arrays.
+        """Written out element by element, given the lengths of the outputs that are arrays.
 
         What depends on an output then also depends on the model's `inputs`.
         """
-        lengths, steps, other = dict(lengths), [], copy.copy(self)
-        other._inputs = set(inputs)
+        lengths, other = {**self._lengths, **lengths}, copy.copy(self)
+        other._inputs, steps = set(inputs), list[tuple[str, Expression]]()
+
+        def define(program: Program) -> str:
+            steps.append((f"#{len(steps)}", Expression(program)))
+            return steps[-1][0]
+
         for name, expression in [*self.steps, ("", self.result)]:
             try:
-                value = written_out(expression.program, lengths)
-                if isinstance(value, tuple) and not name:
-                    raise ProblemError(
-                        f"it is an array of {len(value)}; for a system, write min(...)"
-                    )
+                value = written_out(expression.program, lengths, define)
+                if isinstance(value, Elements) and not (name or self._may_be_array):
+                    hint = "; for a system, write min(...)" * (self._key == "limit_state")
+                    raise ProblemError(f"it is an array of {len(value.programs)}{hint}")
             except ProblemError as error:
                 raise ProblemError(
                     f"{f'definitions.{name}' if name else self._key}: {error}"
                 ) from None
-            if isinstance(value, tuple):
-                lengths[name] = len(value)
-                steps += [(element_name(name, i), Expression(one)) for i, one in enumerate(value)]
-            else:
+            if not isinstance(value, Elements):
                 steps.append((name, Expression(value)))
+            elif name:
+                lengths[name] = len(each := value.programs)
+                steps += [(element_name(name, i), Expression(one)) for i, one in enumerate(each)]
+            else:
+                other.elements = value.programs
+                every = [step for one in value.programs for step in one]
+                steps.append((name, Expression([*every, (_stacked, len(value.programs))])))
         other._define(steps[-1][1], steps[:-1])
         return other
 
@@ -107,6 +123,7 @@ class Formula:
     def with_program(self, program: list[Any]) -> "Formula":
         """A part of this formula, such as one failure mode. It keeps the text of the whole."""
         part = copy.copy(self)
+        part.elements = ()
         part._define(Expression(program), self.steps)
         return part
 
@@ -135,12 +152,18 @@ class Formula:
         for name, expression in self.steps:
             values[name] = expression(values)
         g = self.result(values)
-        if np.ndim(g) == 0:  # no random variable takes part
-            return np.full(np.broadcast_shapes(*map(np.shape, given.values())), g)
+        if np.ndim(g) == bool(self.elements):  # no random variable takes part
+            return np.full(np.broadcast_shapes(*map(np.shape, given.values())) + np.shape(g), g)
         return g
 
 
+def _stacked(*elements: Any) -> Any:
+    return np.stack(np.broadcast_arrays(*elements), axis=-1)
+
+
 def _parse(key: str, body: object, names: Mapping[str, str], is_open: bool) -> Expression:
+    if isinstance(body, list | tuple):
+        raise ProblemError(f"{key}: a list of numbers belongs among the variables")
     try:
         return parse(body if isinstance(body, str) else repr(finite("it", body)), names, is_open)
     except ProblemError as error:

@@ -8,7 +8,7 @@ terms does not meet a recursion limit.
     signed  = ("+" | "-") signed | atom [("^" | "**") signed]
     atom    = number | name ["[" number "]"] | "(" sum ")" | function "(" sum {"," sum} ")"
             | "where" "(" sum ("<" | "<=" | ">" | ">=") sum "," sum "," sum ")"
-            | "interp" "(" sum "," list "," list ")"
+            | "interp" "(" sum "," list "," list ")" | "linspace" "(" sum "," sum "," number ")"
     list    = "[" sum {"," sum} "]", of numbers
 """
 
@@ -27,6 +27,7 @@ from relia.errors import ProblemError, shorten, unknown
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 100
+MAX_ELEMENTS = 10_000  # of an array of numbers
 
 _UNARY = "sqrt cbrt exp expm1 log log10 log2 log1p abs sign floor ceil sin cos tan sinh cosh tanh"
 # Name: (function, number of arguments)
@@ -135,6 +136,13 @@ class Element:
     @property
     def complaint(self) -> str:
         return f"{self.of} is not an array, so it has no element {self.number}"
+
+
+@dataclass(frozen=True)
+class Linspace:
+    """So many evenly spaced numbers, from its first operand to its second."""
+
+    count: int
 
 
 class _Token(NamedTuple):
@@ -274,6 +282,8 @@ class _Parser:
             return self.program.append((Reduction(name, first), 1))
         if name == "where":
             return self.where(first, depth)
+        if name == "linspace":
+            return self.linspace(depth)
         function, arity = FUNCTIONS[name]
         self.other_arguments(name, arity, depth)
         return self.apply(function, arity)
@@ -304,6 +314,13 @@ class _Parser:
         )
         self.apply(Where(comparison, conditions, self.other_arguments("where", 3, depth)), 4)
 
+    def linspace(self, depth: int) -> None:
+        self.other_arguments("linspace", 3, depth)
+        count = self.program.pop()
+        if not (isinstance(count, float) and count.is_integer() and 1 <= count <= MAX_ELEMENTS):
+            self.fail(f"linspace takes its count last, as a whole number of 1 to {MAX_ELEMENTS:,}")
+        self.program.append((Linspace(int(count)), 2))
+
     def choice(self, name: str, depth: int) -> None:
         """The arguments of min or max, in pairs, so that the stack never holds them all."""
         first: str | None = self.argument(depth)
@@ -316,7 +333,8 @@ class _Parser:
             self.program.append((Reduction(name, first), 1))
 
     def function_name(self, spelling: str) -> str:
-        name, every = spelling.lower(), [*FUNCTIONS, "min", "max", "sum", "where", "interp"]
+        name = spelling.lower()
+        every = [*FUNCTIONS, "min", "max", "sum", "where", "interp", "linspace"]
         name = "normcdf" if spelling in ("Phi", "Φ") else _ALIASES.get(name.replace("_", ""), name)
         if name in every or (name == "pi" and self.tokens[self.position + 1].text == ")"):
             return name

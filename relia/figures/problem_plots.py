@@ -10,6 +10,7 @@ from scipy import special
 from relia.expressions.formula import Formula
 from relia.figures import style
 from relia.figures.plots import draw_surface, histories, sections
+from relia.joint.arrays import by_variable
 from relia.laws.conditional import Conditional
 from relia.laws.discrete import Discrete
 from relia.problem.evaluator import standard
@@ -18,7 +19,7 @@ from relia.records import Array
 from relia.search.auto.subspace import extended
 from relia.search.result import FormResult
 
-_MOST_BARS, _MOST_DENSITIES = 20, 24
+_MOST_BARS, _MOST_DENSITIES, _MOST_ARRAYS = 20, 24, 6
 _MODE_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PINK)
 _MOST_CURVES = len(_MODE_COLOURS)
 _TAIL = 1e-3  # of a law, left out at each end of its plot
@@ -46,11 +47,11 @@ def section(problem: Problem, result: FormResult) -> Figure:
     if result.cases:  # the search held the discrete variables at the governing values
         path[:, list(problem.discrete)] = result.u[list(problem.discrete)]
     reach = max(3.0, abs(result.beta) + 1.5) if result.converged else 6.0
-    if problem.dimension == 1 and not is_cheap:
+    if problem.dimension == 1 and (not is_cheap or problem.mapping.is_reduced):
         return histories([result], by_calls=True)
     if problem.dimension == 1:
         return sections(problem, {"Design point": result.u} if result.beta else {}, reach)
-    if problem.dimension == 2:
+    if problem.dimension == len(problem.names) == 2:
         basis = np.eye(2)
         labels = [f"u of {_short(problem, name)}" for name in problem.names]
     else:
@@ -110,10 +111,11 @@ def sweep_curve(sweep: Any) -> Figure:
 
 
 def importance_bars(problem: Problem, result: Ranking) -> Figure:
-    names = sorted(problem.names, key=lambda name: -result.importance[name])[:_MOST_BARS]
+    every = by_variable(result.importance)
+    names = sorted(by_variable(problem.random), key=lambda name: -sum(every[name]))[:_MOST_BARS]
     labels = [_short(problem, name) for name in names]
     figure, (axes,) = style.new_figure(height=1.1 + 0.32 * len(names))
-    shares = [result.importance[name] for name in names]
+    shares = [sum(every[name]) for name in names]
     axes.bar_label(axes.barh(range(len(names)), shares, color=style.BLUE), fmt="%.3f", padding=3)
     axes.set_yticks(range(len(names)), labels)
     axes.set(xlabel="Importance factor γ²", xlim=(0, 1.15 * max(shares) or 1))
@@ -123,9 +125,14 @@ def importance_bars(problem: Problem, result: Ranking) -> Figure:
 
 
 def densities(problem: Problem, result: FormResult) -> Figure:
-    """Each law as it was understood, with its design value; of the most important variables."""
+    """Each law as it was understood, with its design value; of the most important variables.
+
+    An array is shown by its most important element.
+    """
     importance = result.importance if result.converged else dict.fromkeys(problem.names, 0.0)
-    shown = sorted(problem.names, key=lambda name: -importance[name])[:_MOST_DENSITIES]
+    arrays = by_variable({name: name for name in problem.names}).values()
+    leading = (max(elements, key=importance.__getitem__) for elements in arrays)
+    shown = sorted(leading, key=lambda name: -importance[name])[:_MOST_DENSITIES]
     labels = {name: _short(problem, name) for name in problem.names if name in shown}
     across = min(3, len(labels))
     down = math.ceil(len(labels) / across)
@@ -170,6 +177,24 @@ def densities(problem: Problem, result: FormResult) -> Figure:
     return figure
 
 
+def array_points(problem: Problem, result: FormResult) -> Figure:
+    """The design value of each element of each array, beside its mean and spread."""
+    laws, values = by_variable(problem.random), by_variable(result.x)
+    names = [name for name in laws if name not in problem.random][:_MOST_ARRAYS]
+    figure = Figure(figsize=(7.2, 0.7 + 2.0 * len(names)), layout="constrained")
+    for axes, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
+        mean, std = np.array([(law.mean, law.std) for law in laws[name]]).T
+        index = np.arange(1, len(mean) + 1)
+        band = {"color": style.BLUE, "alpha": 0.15, "linewidth": 0}
+        axes.fill_between(index, mean - std, mean + std, label="One standard deviation", **band)
+        axes.plot(index, mean, color=style.BLUE, label="Mean")
+        axes.plot(index, values[name], ".-", color=style.RED, label="Design value")
+        axes.set(xlabel="Element", ylabel=_short(problem, name))
+        axes.locator_params(axis="x", integer=True)
+    style.legend_below(figure, figure.axes[0])
+    return figure
+
+
 def _span(values: list[float]) -> tuple[float, float]:
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     return low - (high - low) / 20, high + (high - low) / 20
@@ -186,7 +211,7 @@ def _plane_of(path: Array) -> Array:
 
 def _short(problem: Problem, name: str) -> str:
     if not style.drawable(name):  # its place in the tables says more than empty boxes
-        return f"variable {list(problem.variables).index(name) + 1}"
+        return f"variable {list(problem.variables).index(name.partition('[')[0]) + 1}"
     return _shortened(name)
 
 

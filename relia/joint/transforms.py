@@ -3,10 +3,14 @@
 Both transforms have this form. Nataf keeps each marginal law; the third-moment transform replaces
 it by a quadratic in z with the same three moments. They differ in how the correlation of x is
 turned into that of z. A conditional law is x_i(z_i) given the values of other variables.
+
+The elements of fields come last. L is a Cholesky factor up to them, and from there on it may have
+fewer columns than rows; see fields.py.
 """
 
 import copy
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -14,11 +18,12 @@ from typing import Any
 import numpy as np
 import scipy
 from numpy.polynomial import polynomial
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 from scipy.linalg import lapack
 
 from relia.errors import ProblemError, listed, unknown
 from relia.joint.definite import failing_size, mended
+from relia.joint.fields import field_rows
 from relia.joint.hermite import ORDERS, hermite_series
 from relia.laws.common import Normal
 from relia.laws.conditional import Conditional, in_order
@@ -35,6 +40,7 @@ _RANK_TYPES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "normal": (lambda r: r, lambda r: r),
 }
 _INDEFINITE = "the correlation matrix is not positive definite in normal space"
+_SERIES_ERROR = 1e-6  # so near to 1, a correlation is the same in normal space
 _STEP = 1e-4  # in z, of central differences
 _SAMPLE_NUMBERS, _LEAST_SAMPLE = 2**18, 2**12  # moments to about four digits, in little memory
 
@@ -48,6 +54,7 @@ class Transform:
         correlation: Array,
         kind: str,
         correlation_type: str = "pearson",
+        in_fields: int = 0,
     ) -> None:
         if not isinstance(correlation_type, str) or correlation_type not in (
             "pearson",
@@ -63,12 +70,11 @@ class Transform:
         if kind not in KINDS:
             raise ProblemError("transform: " + unknown("transform", kind, KINDS))
         self._kind, self._names, self._correlation = kind, list(laws), correlation
-        self.marginals = [self.marginal(name, law) for name, law in laws.items()]
-        self._known_series: dict[int, Array] = {}
-        self.normal_correlation = self._normal_correlation()
-        self.correlated = bool(np.triu(correlation, 1).any())
-        self.adjustment = self._adjust()
-        self.cholesky = self._cholesky() if self.correlated else self.normal_correlation
+        in_place = {law: self.marginal(name, law) for name, law in laws.items()}
+        self.marginals = [in_place[law] for law in laws.values()]
+        self._known_series: dict[Distribution, Array] = {}
+        self._leading, self.normal_correlation = len(laws) - in_fields, self._normal_correlation()
+        self.adjustment = self._factorise()
         for i, law in enumerate(self.marginals):
             if isinstance(law, Conditional):
                 x = self.sample[:, i][np.isfinite(self.sample[:, i])]
@@ -90,17 +96,43 @@ class Transform:
     def restricted(self, kept: list[int]) -> "Transform":
         """The map of these variables alone, which must include all that their laws are given."""
         part, block = copy.copy(self), np.ix_(kept, kept)
-        vars(part).pop("sample", None)
+        for cached in ("sample", "_runs", "_field_axes"):
+            vars(part).pop(cached, None)
         part._names = [self._names[i] for i in kept]
-        part.marginals, part._known_series = [self.marginals[i] for i in kept], {}
+        part.marginals = [self.marginals[i] for i in kept]
         position = {i: k for k, i in enumerate(kept)}
         part._order = [position[i] for i in self._order if i in position]
         part._correlation = self._correlation[block]
         part.normal_correlation = self.normal_correlation[block]
-        part.correlated = bool(np.triu(part.normal_correlation, 1).any())
-        part._adjust()  # a block of a barely definite matrix may fail by round-off
-        part.cholesky = part._cholesky() if part.correlated else part.normal_correlation
+        part._leading = sum(i < self._leading for i in kept)
+        part._factorise()  # a block of a barely definite matrix may fail by round-off
         return part
+
+    @property
+    def is_reduced(self) -> bool:
+        """Whether u has fewer coordinates than x."""
+        return self.cholesky.shape[1] < len(self._names)
+
+    def solve(self, z: Array, transposed: bool = False) -> Array:
+        """The least u with L u = z. `transposed`, it takes slopes in u to a gradient in z."""
+        factor = self.cholesky.T if transposed else self.cholesky
+        found = np.linalg.lstsq(factor, z)[0] if self.is_reduced else np.linalg.solve(factor, z)
+        return np.asarray(found, dtype=float)
+
+    def loadings(self, alpha: Array) -> Array:
+        """The gradient in z. A field keeps its length in u instead, which no mesh changes."""
+        if not self.correlated:
+            return alpha.copy()
+        k = self._leading
+        first = linalg.solve_triangular(self.cholesky[:k, :k], alpha[:k], trans="T", lower=True)
+        return np.append(first, self._field_axes @ alpha[k:])
+
+    @functools.cached_property
+    def _field_axes(self) -> Array:
+        """The orthonormal columns nearest to the fields' own; they favour neither end."""
+        block = self.cholesky[self._leading :, self._leading :]
+        left, _, right = np.linalg.svd(block, full_matrices=False)
+        return np.asarray(left @ right)
 
     def to_physical(self, u: Array) -> Array:
         """x for each u along the last axis."""
@@ -110,7 +142,7 @@ class Transform:
     def to_standard(self, x: Array) -> Array:
         """u for one x; not finite if x is outside the support."""
         z = np.hstack([law.to_normal(x_i) for law, x_i in zip(self.laws_at(x), x, strict=True)])
-        return np.asarray(np.linalg.solve(self.cholesky, z) if self.correlated else z, dtype=float)
+        return self.solve(z) if self.correlated else np.asarray(z, dtype=float)
 
     def laws_at(self, x: Array) -> list[Distribution]:
         """The marginals, with each conditional law given the values at the one point x."""
@@ -142,7 +174,7 @@ class Transform:
     def sample(self) -> Array:
         """A fixed quasi-random sample of x, for the laws that only their parents' values define."""
         size = max(_LEAST_SAMPLE, _SAMPLE_NUMBERS >> len(self._names).bit_length())
-        engine = scipy.stats.qmc.Sobol(len(self._names), rng=0)
+        engine = scipy.stats.qmc.Sobol(self.cholesky.shape[1], rng=0)
         return self.to_physical(special.ndtri(engine.random(size)))
 
     def _jacobian(self, z: Array) -> Array:
@@ -156,66 +188,92 @@ class Transform:
         ρ = Σ a_k b_k ρ_z^k stays fixed, so dρ_z = −Σ da_k b_k ρ_z^k / Σ k a_k b_k ρ_z^(k−1).
         """
         change = np.zeros(len(self.marginals))
-        partners = [j for j in np.flatnonzero(self._correlation[i]).tolist() if j != i]
-        if partners and not self._rank:  # ranks do not depend on the marginals
-            own, moved = self._series(i), hermite_series(self._names[i], marginal)
+        row = self._correlation[i] * (not self._rank)  # ranks do not depend on the marginals
+        if partners := [j for j in np.flatnonzero(row).tolist() if j != i]:
+            own, moved = self._series(i), self._series(i, marginal)
             rho = self.normal_correlation[i, partners, None]
-            terms = np.array([self._series(j)[1:] for j in partners]) * rho ** ORDERS[:-1]
+            powers = np.vander(rho[:, 0], len(ORDERS) - 1, increasing=True)
+            terms = np.array([self._series(j)[1:] for j in partners]) * powers
             change[partners] = (rho * terms) @ (own - moved)[1:] / (terms @ (ORDERS * own)[1:])
         return change
 
     def from_normals(self, z: Array) -> Array:
         x = np.empty(z.shape, order="F")  # each variable contiguous, as the limit state reads them
         with np.errstate(all="ignore"):
-            for i in self._order:
-                law = self.marginals[i]
+            for law, run, parents in self._runs:
+                own = z[..., run]
                 if isinstance(law, Conditional):  # as arrays, so that an impossible law gives NaN
-                    law = law.at(
-                        {
-                            n: x[..., j].ravel()
-                            for j, n in enumerate(self._names)
-                            if n in law.parents
-                        }
-                    )
-                    x[..., i] = law.from_normal(z[..., i].ravel()).reshape(z.shape[:-1])
-                else:
-                    x[..., i] = law.from_normal(z[..., i])
+                    copies = len(self._names[run])
+                    law = law.at({n: np.tile(x[..., j].ravel("F"), copies) for n, j in parents})
+                x[..., run] = law.from_normal(own.ravel("F")).reshape(own.shape, order="F")
         return x
 
-    def _series(self, i: int) -> Array:
-        if i not in self._known_series:
-            self._known_series[i] = hermite_series(self._names[i], self.marginals[i])
-        return self._known_series[i]
+    @functools.cached_property
+    def _runs(self) -> list[tuple[Distribution, slice, list[tuple[str, int]]]]:
+        """Neighbours with one law, as in an array, are mapped at once, and after their parents."""
+        position, runs = {name: i for i, name in enumerate(self._names)}, []
+        for law, same in itertools.groupby(range(len(position)), self.marginals.__getitem__):
+            members = list(same)
+            parents = [(name, position[name]) for name in getattr(law, "parents", ())]
+            runs.append((law, slice(members[0], members[-1] + 1), parents))
+        turn = np.argsort(self._order)
+        return sorted(runs, key=lambda run: turn[run[1]].min())
+
+    def _series(self, i: int, instead: Distribution | None = None) -> Array:
+        if (law := instead or self.marginals[i]) not in self._known_series:
+            self._known_series[law] = hermite_series(self._names[i], law)
+        return self._known_series[law]
 
     def _normal_correlation(self) -> Array:
+        """A field has one law and few coefficients, so each is worked out once."""
         names, laws, correlation = self._names, self.marginals, self._correlation
-        normal = np.eye(len(names))
-        for i, j in np.argwhere(np.triu(correlation, 1)):
-            first, second, rho = laws[i], laws[j], float(correlation[i, j])
-            try:
-                _check_correlatable({names[i]: first, names[j]: second})
-                if self._rank:
-                    normal[i, j] = self._rank[0](rho)
-                elif all(
-                    isinstance(law, Normal) and not law.is_modified for law in (first, second)
-                ):
-                    normal[i, j] = rho
-                elif isinstance(first, Moments) and isinstance(second, Moments):
-                    normal[i, j] = _third_moment_correlation(first, second, rho)
-                else:
-                    normal[i, j] = _nataf_correlation(self._series(i) * self._series(j), rho)
-            except ProblemError as error:
-                raise ProblemError(f"correlation of {names[i]} and {names[j]}: {error}") from None
-            normal[j, i] = normal[i, j]
+        normal, known = np.eye(len(names)), dict[tuple[Any, ...], float]()
+        for i, row in enumerate(np.triu(correlation, 1)):
+            for j in np.flatnonzero(row).tolist():
+                if (pair := (laws[i], laws[j], float(row[j]))) not in known:
+                    known[pair] = self._between_normals(i, j, pair[2])
+                normal[i, j] = normal[j, i] = known[pair]
         return normal
+
+    def _between_normals(self, i: int, j: int, rho: float) -> float:
+        names, first, second = self._names, self.marginals[i], self.marginals[j]
+        try:
+            _check_correlatable({names[i]: first, names[j]: second})
+            if self._rank:
+                return float(self._rank[0](rho))
+            if all(isinstance(law, Normal) and not law.is_modified for law in (first, second)):
+                return rho
+            if first is second and rho > 1 - _SERIES_ERROR:
+                return rho
+            if isinstance(first, Moments) and isinstance(second, Moments):
+                return _third_moment_correlation(first, second, rho)
+            return _nataf_correlation(self._series(i) * self._series(j), rho)
+        except ProblemError as error:
+            raise ProblemError(f"correlation of {names[i]} and {names[j]}: {error}") from None
+
+    def _factorise(self) -> str:
+        """Set L, and say what had to be adjusted for it."""
+        k, normal = self._leading, self.normal_correlation
+        self.correlated, self.cholesky = bool(np.triu(normal, 1).any()), normal
+        if not self.correlated:
+            return ""
+        adjusted = self._adjust() if k else ""
+        self.cholesky = self._cholesky() if k else normal[:0, :0]
+        if k < len(normal):
+            rows, in_fields = field_rows(normal, self.cholesky, self._names)
+            self.cholesky = np.vstack([self.cholesky @ np.eye(k, rows.shape[1]), rows])
+            self.normal_correlation = self.cholesky @ self.cholesky.T
+            adjusted = f"{adjusted} {in_fields}".strip()
+        return adjusted
 
     def _adjust(self) -> str:
         """Mend each group of correlated variables that needs and allows it, and say so."""
-        normal = self.normal_correlation
-        if not self.correlated or not failing_size(normal):
+        scalars = np.s_[: self._leading, : self._leading]
+        normal = self.normal_correlation[scalars]
+        if not failing_size(normal):
             return ""
         changes = np.zeros_like(normal)
-        count, groups = scipy.sparse.csgraph.connected_components(self._correlation != 0)
+        count, groups = scipy.sparse.csgraph.connected_components(self._correlation[scalars] != 0)
         for group in range(count):
             members = np.flatnonzero(groups == group)
             block = np.ix_(members, members)
@@ -242,7 +300,7 @@ class Transform:
         )
 
     def _cholesky(self) -> Array:
-        names, normal = self._names, self.normal_correlation
+        names, normal = self._names, self.normal_correlation[: self._leading, : self._leading]
         factor, failed_at = lapack.dpotrf(normal, lower=True)
         if not failed_at:
             return np.asarray(factor)

@@ -4,12 +4,13 @@ With other variables this is Rosenblatt's transform: x_i = F⁻¹(Φ(z_i) | the 
 """
 
 import graphlib
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from relia.errors import ProblemError, describe_point
+from relia.errors import ProblemError, describe_point, shorten
 from relia.expressions.formula import Formula
 from relia.laws.given import in_variable
 from relia.laws.law import Distribution
@@ -45,24 +46,36 @@ class Conditional(Distribution):
 
 
 def bound_laws(
-    variables: Mapping[str, Distribution | float], definitions: Mapping[str, str | float]
+    scalars: Mapping[str, Distribution | float],
+    definitions: Mapping[str, str | float],
+    variables: Mapping[str, Any],
 ) -> dict[str, Distribution]:
-    """The random variables, with expressions of constants worked out and the rest conditional."""
-    constants = {name: v for name, v in variables.items() if isinstance(v, float)}
-    laws = {name: v for name, v in variables.items() if isinstance(v, Distribution)}
-    for name, law in laws.items():
-        if law.expressions:
-            formulas = {
-                key: Formula(text, definitions, variables, f"variables.{name}.{key}")
-                for key, text in law.expressions.items()
-            }
-            laws[name] = Conditional(law, formulas, constants)
+    """The random scalars, with expressions of constants worked out and the rest conditional."""
+    constants = {name: v for name, v in scalars.items() if isinstance(v, float)}
+    laws = {name: v for name, v in scalars.items() if isinstance(v, Distribution)}
+    for name, same in itertools.groupby(list(laws), lambda name: name.partition("[")[0]):
+        elements, formulas = list(same), {}
+        for key, text in (law := laws[elements[0]]).expressions.items():
+            where = f"variables.{name}.{key}"
+            formulas[key] = Formula(text, definitions, variables, where, may_be_array=True)
+            if (size := len(formulas[key].elements)) and size != len(elements):
+                own = f"has {len(elements)}" if name != elements[0] else "has no count"
+                raise ProblemError(
+                    f"{where}: {shorten(text)} has {size} elements, but {name} {own}"
+                )
+        if any(formula.elements for formula in formulas.values()):
+            for i, element in enumerate(elements):
+                each = {k: f.with_program(f.elements[i]) for k, f in formulas.items() if f.elements}
+                laws[element] = Conditional(law, formulas | each, constants)
+        elif formulas:
+            laws |= dict.fromkeys(elements, Conditional(law, formulas, constants))
     if not any(isinstance(law, Conditional) for law in laws.values()):
         return laws
     medians: dict[str, float] = {}  # a law that is impossible even there is a mistake
+    centrals: dict[Distribution, Distribution] = {}  # the elements of an array may share theirs
     for name in in_order(laws):
         if isinstance(law := laws[name], Conditional):
-            central = _checked(name, law, medians)
+            central = centrals[law] = centrals.get(law) or _checked(name, law, medians)
             laws[name] = law if law.parents else central
             law = central
         medians[name] = float(law.from_normal(np.zeros(1))[0])

@@ -16,6 +16,7 @@ _ADVICE = {
     "lower": "to move the law's start give shift, or to cut it off give truncate_below",
     "upper": "to cut the law off give truncate_above",
     "shift": "that is for laws that start at 0",
+    "count": "in Python an array is relia.RandomArray(law, count, correlation)",
 }
 
 

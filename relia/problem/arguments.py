@@ -6,16 +6,19 @@ from concurrent.futures import Executor
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from relia.errors import ProblemError, finite, shorten
-from relia.expressions.parser import canonical, is_name
+from relia.expressions.parser import MAX_ELEMENTS, canonical, is_name
+from relia.joint.arrays import MOST_IN_ALL, RandomArray, Variable, is_field, law_of
 from relia.laws.law import Distribution
 from relia.laws.scipy_laws import from_scipy
 
 
-def checked_variables(variables: Mapping[str, Any]) -> dict[str, Distribution | float]:
+def checked_variables(variables: Mapping[str, Any]) -> dict[str, Variable]:
     if not isinstance(variables, Mapping):
         raise ProblemError("variables must map each name to a distribution or a number")
-    checked: dict[str, Distribution | float] = {}
+    checked: dict[str, Variable] = {}
     spellings: dict[str, str] = {}
     for name, law in variables.items():
         if not is_name(name):
@@ -25,10 +28,14 @@ def checked_variables(variables: Mapping[str, Any]) -> dict[str, Distribution | 
             )
         if spellings.setdefault(canonical(name), name) != name:
             raise ProblemError(f"variables.{name}: the same name as {spellings[canonical(name)]}")
-        if isinstance(law, Distribution):
+        if isinstance(law, Distribution | RandomArray):
             checked[name] = law
         elif isinstance(law, Real):
             checked[name] = finite(f"variables.{name}", law)
+        elif isinstance(law, list | tuple | range) or np.ndim(law) == 1:
+            if not 0 < len(law) <= MAX_ELEMENTS:
+                raise ProblemError(f"variables.{name}: give 1 to {MAX_ELEMENTS:,} numbers")
+            checked[name] = tuple(finite(f"each element of variables.{name}", x) for x in law)
         elif (adopted := _adopted(name, law)) is not None:
             checked[name] = adopted
         else:
@@ -36,6 +43,10 @@ def checked_variables(variables: Mapping[str, Any]) -> dict[str, Distribution | 
                 f"variables.{name}: expected a relia distribution, a scipy.stats law with its "
                 f"parameters, or a number, not {shorten(law)}"
             )
+    if (count := sum(len(v) for v in checked.values() if isinstance(v, RandomArray))) > MOST_IN_ALL:
+        raise ProblemError(
+            f"variables: the counts add up to {count:,}, more than the limit of {MOST_IN_ALL:,}"
+        )
     return checked
 
 
@@ -47,8 +58,13 @@ def _adopted(name: str, law: Any) -> Distribution | None:
 
 
 def have_expressions(variables: Any) -> bool:
-    laws = variables.values() if isinstance(variables, Mapping) else ()
-    return any(isinstance(law, Distribution) and law.expressions for law in laws)
+    """In a law's parameters, or as a field's correlation."""
+    every = variables.values() if isinstance(variables, Mapping) else ()
+    return any(
+        (isinstance(law := law_of(one), Distribution) and law.expressions)
+        or (is_field(one) and isinstance(one.correlation, str))
+        for one in every
+    )
 
 
 def checked_callable(label: str, function: Any, names: Mapping[str, Any]) -> Callable[..., Any]:

@@ -1,20 +1,26 @@
 """Reading correlations as users give them: by pair, as a matrix or as a labelled frame."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from relia.errors import ProblemError, finite, listed, shorten, unknown
 from relia.evaluation.calling import text_labels
 from relia.expressions.parser import canonical
+from relia.joint.arrays import RandomArray, Variable, elements_of, is_field
 from relia.records import Array
 
 
 def correlation_matrix(
     given: Any, random: tuple[str, ...], every: tuple[str, ...]
 ) -> tuple[Array, str]:
-    """The matrix of the random variables, and a warning if its labels had to be ignored."""
+    """The matrix of the random variables, and a warning if its labels had to be ignored.
+
+    An array counts as one variable here.
+    """
     matrix, labels, warning = np.eye(len(random)), text_labels(given), ""
     if given is None:
         return matrix, warning
@@ -54,6 +60,39 @@ def correlation_matrix(
             raise ProblemError(f"{label}: given twice, with different values")
         matrix[i, j] = matrix[j, i] = rho
     return matrix, warning
+
+
+def over_elements(
+    matrix: Array,
+    random: Mapping[str, Variable],
+    variables: Mapping[str, Variable],
+    definitions: Mapping[str, str | float],
+) -> tuple[list[str], Array, int]:
+    """The random scalars, their matrix, and how many of them, at the end, belong to fields.
+
+    An array's ρ with a variable holds for each element. Its ρ with a like array is at lag 0.
+    """
+    within = {
+        name: linalg.toeplitz(one.by_lag(f"variables.{name}.correlation", variables, definitions))
+        if isinstance(one, RandomArray)
+        else np.ones((1, 1))
+        for name, one in random.items()
+    }
+    names = sorted(random, key=lambda name: is_field(random[name]))
+    position = {name: i for i, name in enumerate(random)}
+    owners = np.repeat([position[name] for name in names], [len(within[name]) for name in names])
+    full, arrays = matrix[np.ix_(owners, owners)], [n for n in names if len(within[n]) > 1]
+    for first, second in itertools.product(arrays, repeat=2):
+        if matrix[i := position[first], j := position[second]]:
+            own, other = within[first], within[second]
+            if own.shape != other.shape or not np.allclose(own, other):
+                raise ProblemError(
+                    f"correlation of {first} and {second}: two arrays need the same count, and the "
+                    f"same correlation by lag ({first} has {len(own)}, {second} has {len(other)})"
+                )
+            full[np.ix_(owners == i, owners == j)] *= own
+    in_fields = sum(len(within[name]) for name in names if is_field(random[name]))
+    return [one for name in names for one in elements_of(name, random[name])], full, in_fields
 
 
 def _pairs_of_frame(

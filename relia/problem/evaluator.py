@@ -38,9 +38,8 @@ class Evaluator:
         problem, account, model = self.problem, self.account, self.problem.as_model()
         has_store = bool(problem.cache or problem.model)
         if has_store and account.store is None:
-            sides = problem.mapping.to_physical(
-                np.outer([-_USUAL, _USUAL], np.ones(problem.dimension))
-            )
+            mapping, sides = problem.mapping, np.outer([-_USUAL, _USUAL], [1] * len(problem.names))
+            sides = (mapping.from_normals if mapping.is_reduced else mapping.to_physical)(sides)
             low, high = np.nan_to_num(sides, posinf=0, neginf=0)
             spans = np.abs(high - low) * (np.sign(low) * np.sign(high) < 0)
             sizes = dict(zip(problem.names, spans, strict=True))
@@ -113,7 +112,9 @@ class Evaluator:
     def _given_gradient(self, u: Array, function: Callable[..., Any]) -> Array:
         problem, u = self.problem, self._with_held(u)
         point = problem.to_physical(u)
-        return problem.mapping.gradient_in_u(u, given_slopes(function, point, problem.names))
+        declared = tuple(name for name in point if name in problem.random)  # fields are not last
+        slopes = dict(zip(declared, given_slopes(function, point, declared), strict=True))
+        return problem.mapping.gradient_in_u(u, np.array([slopes[n] for n in problem.names]))
 
     def _with_held(self, u: Array) -> Array:
         if self.held:
@@ -145,7 +146,7 @@ class Evaluator:
     def inputs(self, x: Array) -> Array:
         """Those of the random variables that the model takes."""
         names = self.problem.names
-        return x[:, [*map(names.index, self.runner.model.names)]] if self.problem.model else x
+        return x[:, np.isin(names, self.runner.model.names)] if self.problem.model else x
 
     def _first_outputs(self) -> dict[str, float]:
         store, problem = self.runner.store, self.problem

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from relia.errors import ProblemError
+from relia.joint.arrays import RandomArray, Variable
 from relia.laws import bounded, common, extremes, moments
 from relia.laws.discrete import Discrete
 from relia.laws.given import MODIFIERS, in_variable
@@ -21,6 +22,7 @@ _COMMON = (
     | dict.fromkeys(MODIFIERS, "")
     | {"fractile": "quantile"}
 )
+_ARRAY = {"count": "copies", "correlation": "autocorrelation"}
 _PARAMETERS = _COMMON | {
     "mean": "mu μ average",
     "std": "sd stdev stddev stdv sigma σ standarddeviation",
@@ -73,10 +75,35 @@ _CLASSES = {
 }
 
 
-def read_variable(name: str, entry: Any) -> Distribution | float:
+def read_variable(name: str, entry: Any) -> Variable:
     key = f"variables.{name}"
+    if isinstance(entry, list):
+        return tuple(number(key, item) for item in entry)
     if not isinstance(entry, dict):
         return number(key, entry)
+    words = " ".join([*_ARRAY, *_ARRAY.values()]).split()
+    array = by_known_key({k: v for k, v in entry.items() if plain(k) in words}, _ARRAY, key)
+    law = _read_law(name, {k: v for k, v in entry.items() if plain(k) not in words})
+    if not array:
+        return law
+    if "count" not in array:
+        raise ProblemError(
+            f"{key}.correlation: that is for an array, which needs a count. The correlation of two "
+            f"variables goes under [correlation], as in {name}.S = 0.3"
+        )
+    if not isinstance(law, Distribution):
+        raise ProblemError(f"{key}: a constant takes no count; an array is written [1.2, 1.5]")
+    count, correlation = number(f"{key}.count", array["count"]), array.get("correlation")
+    if correlation is not None:
+        correlation = _parameter(f"{key}.correlation", correlation, listed=False)
+    try:
+        return RandomArray(law, count, correlation)  # type: ignore[arg-type]
+    except ProblemError as error:
+        raise in_variable(key, error) from None
+
+
+def _read_law(name: str, entry: dict[str, Any]) -> Distribution | float:
+    key = f"variables.{name}"
     spelt = [
         v
         for k, v in entry.items()
@@ -86,7 +113,7 @@ def read_variable(name: str, entry: Any) -> Distribution | float:
         found := re.fullmatch(r"\s*scipy\.(?:stats\.)?(.*?)\s*", str(spelt[0]), re.I | re.S)
     ):
         return _scipy_law(key, found[1].lower(), entry)
-    given = by_known_key(entry, _PARAMETERS, key)
+    given = by_known_key(entry, _PARAMETERS | _ARRAY, key)
     if "distribution" not in given and set(given) != {"value"}:
         raise ProblemError(f'{key}: give its law, as in distribution = "normal"')
     spelling = given.pop("distribution", "constant")

@@ -1,10 +1,12 @@
 """A problem with one number changed: a constant such as "A_s", or a parameter such as "R.mean"."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 from relia.errors import ProblemError, finite, shorten, unknown
 from relia.expressions.parser import canonical
+from relia.joint.arrays import RandomArray, law_of
 from relia.laws.discrete import Discrete
 from relia.laws.given import in_variable
 from relia.laws.law import Distribution
@@ -29,18 +31,20 @@ class Parameter:
         if variable is None:
             raise ProblemError(unknown("variable", spelt, problem.variables))
         self._variable = variable
-        self.value = finite(name, self._current(problem.variables[variable]))
+        self.value = finite(name, self._current(law_of(problem.variables[variable])))
 
     def at(self, value: float) -> Problem:
         """The problem at this value. It shares the cache, which goes by the model's inputs."""
         problem, variable, value = self.problem, self._variable, finite(self.name, value)
-        law = problem.variables[variable]
+        law = law_of(whole := problem.variables[variable])
         if isinstance(law, Distribution):
             try:
                 moved = self._law_at(law, value)
             except ProblemError as error:
                 raise in_variable(f"variables.{variable}", error) from None
-            moved.doubt, variables = law.doubt, problem.variables | {variable: moved}
+            moved.doubt = law.doubt
+            new = replace(whole, law=moved) if isinstance(whole, RandomArray) else moved
+            variables = problem.variables | {variable: new}
         else:
             variables = problem.variables | {variable: value}
         if self._key or problem.laws_have_expressions:
@@ -48,14 +52,17 @@ class Parameter:
         else:  # nothing has to be worked out again
             changed = copy.copy(problem)
             changed.variables, changed.constants = variables, problem.constants | {variable: value}
+            changed.scalars = problem.scalars | {variable: value}
         changed.cache, changed.emulator = problem.cache, problem.emulator
         changed = changed.with_output() if problem.model else changed
         if problem.first_outputs and not changed.first_outputs:
             changed.learn_outputs(problem.first_outputs)
         return changed
 
-    def _current(self, law: Distribution | float) -> Any:
+    def _current(self, law: Any) -> Any:
         variable, key = self._variable, self._key
+        if isinstance(law, tuple):
+            raise ProblemError(f"{variable} is a list; to vary it, multiply it by a constant")
         if not isinstance(law, Distribution):
             if key:
                 raise ProblemError(f"{variable} is a constant; name it alone, not {self.name!r}")

@@ -15,6 +15,7 @@ from relia.evaluation.cache import Cache
 from relia.evaluation.calling import ONE_NUMBER, Model
 from relia.evaluation.fingerprint import fingerprint
 from relia.expressions.formula import Formula
+from relia.joint.arrays import constants_of, elements_of, law_of, scalars_of
 from relia.joint.transforms import Transform
 from relia.laws.conditional import bound_laws
 from relia.laws.discrete import Discrete
@@ -25,7 +26,7 @@ from relia.problem.arguments import (
     checked_variables,
     have_expressions,
 )
-from relia.problem.correlations import correlation_matrix
+from relia.problem.correlations import correlation_matrix, over_elements
 from relia.problem.outputs import inputs_of, over_columns, without_outputs
 from relia.records import Array
 
@@ -39,7 +40,8 @@ class InputWarning(UserWarning):
 class Problem:
     """Random variables and a limit state g. Failure is g <= 0.
 
-    variables: each a relia distribution, a `scipy.stats` law with its parameters, or a number.
+    variables: each a relia distribution, a `scipy.stats` law with its parameters, a number, a
+        list of numbers or a `RandomArray`.
     limit_state: an expression, or a callable that takes every variable as a keyword.
     model: a callable that takes some of the variables, and returns a mapping of the numbers and
         arrays that the expression names. Without such names it is the limit state itself.
@@ -82,27 +84,34 @@ class Problem:
         self.definitions = of_laws = dict(definitions or {})
         if model is not None and self.laws_have_expressions:
             of_laws = without_outputs(self.definitions, self.variables)
-        self.random = bound_laws(self.variables, of_laws)
-        self.constants = {n: v for n, v in self.variables.items() if isinstance(v, float)}
-        if not self.random:
+        self.scalars = scalars_of(self.variables)  # with the elements in place of each array
+        laws = bound_laws(self.scalars, of_laws, self.variables)
+        self.constants = constants_of(self.scalars)
+        if not laws:
             raise ProblemError("variables: at least one must be random")
-        self.names, self.dimension = tuple(self.random), len(self.random)
-        self.correlation, labels = correlation_matrix(
-            correlation, self.names, tuple(self.variables)
-        )
+        random = {n: v for n, v in self.variables.items() if not isinstance(v, float | tuple)}
+        matrix, labels = correlation_matrix(correlation, (*random,), (*self.variables,))
+        declared, pairs = list(random), np.argwhere(np.triu(matrix, 1))
+        self.pairs = {(declared[i], declared[j]): float(matrix[i, j]) for i, j in pairs}
+        names, self.correlation, in_fields = over_elements(matrix, random, self.variables, of_laws)
+        self.names, self.random = tuple(names), {name: laws[name] for name in names}
         self.discrete = {
             i: law for i, law in enumerate(self.random.values()) if isinstance(law, Discrete)
         }
         self.transform, self.correlation_type = transform, correlation_type
-        self.mapping = Transform(self.random, self.correlation, transform, correlation_type)
+        self.mapping = Transform(
+            self.random, self.correlation, transform, correlation_type, in_fields
+        )
+        self.dimension = self.mapping.cholesky.shape[1]
         self._stated = limit_state = _stated(limit_state, model, self)
         has_outputs = isinstance(limit_state, Formula) and bool(limit_state.outputs)
         self.model = model if has_outputs else None
-        self.inputs = inputs_of(self.model, self.variables) if self.model else list(self.variables)
+        taken = inputs_of(self.model, self.variables) if self.model else self.variables
+        self.inputs = [one for name in taken for one in elements_of(name, self.variables[name])]
         if self.model and gradient:
             raise ProblemError("gradient: a model with named outputs cannot have one")
         if self.random.keys().isdisjoint(self.inputs):
-            raise ProblemError(f"model must take a random variable: {shorten(list(self.names))}")
+            raise ProblemError(f"model must take a random variable: {shorten(list(random))}")
         self.limit_state = checked_callable("limit_state", limit_state, self.variables)
         self.gradient = gradient and checked_callable("gradient", gradient, self.variables)
         self.vectorized = vectorized or self.is_cheap
@@ -118,7 +127,7 @@ class Problem:
             identity = label or fingerprint(model.function)
             self.cache = Cache(cache, model.inputs, identity, bool(label) or self.is_cheap)
         warned = _warned or {}
-        doubts = {name: getattr(law, "doubt", "") for name, law in self.variables.items()}
+        doubts = {name: getattr(law_of(v), "doubt", "") for name, v in self.variables.items()}
         doubts["correlation labels"] = labels or warned.get("correlation labels", "")
         doubts["correlation matrix"] = self.mapping.adjustment
         self._doubts = {topic: doubt for topic, doubt in doubts.items() if doubt}
@@ -132,10 +141,7 @@ class Problem:
         same: dict[str, Any] = {
             "variables": self.variables,
             "limit_state": self.limit_state if self.is_cheap else self._stated,
-            "correlation": {
-                (self.names[i], self.names[j]): self.correlation[i, j]
-                for i, j in np.argwhere(np.triu(self.correlation, 1))
-            },
+            "correlation": self.pairs,
             "transform": self.transform,
             "correlation_type": self.correlation_type,
             "title": self.title,
@@ -170,8 +176,9 @@ class Problem:
 
     def as_model(self) -> Model:
         """What a call runs."""
-        names = tuple(name for name in self.names if name in self.inputs)
-        constants = {name: v for name, v in self.constants.items() if name in self.inputs}
+        inputs = set(self.inputs)
+        names = tuple(name for name in self.names if name in inputs)
+        constants = {name: v for name, v in self.constants.items() if name in inputs}
         function, timeout = self.model or self.limit_state, None if self.is_cheap else self.timeout
         return Model(function, names, constants, self.vectorized, bool(self.model), timeout)
 
@@ -210,11 +217,11 @@ class Problem:
         """One mode of this problem's expression, in the random variables that it depends on."""
         kept, part = self.positions_in(mode), self.with_mode(mode)
         part.random = {self.names[i]: self.random[self.names[i]] for i in kept}
-        part.variables = part.random | self.constants
-        part.names, part.dimension = tuple(part.random), len(kept)
+        part.scalars, part.names = part.random | self.constants, tuple(part.random)
         part.correlation = self.correlation[np.ix_(kept, kept)]
         part.discrete = {k: self.discrete[i] for k, i in enumerate(kept) if i in self.discrete}
         part.mapping = self.mapping.restricted(kept)
+        part.dimension = part.mapping.cholesky.shape[1]
         return part
 
     def with_mode(self, mode: Formula) -> "Problem":
@@ -232,7 +239,7 @@ class Problem:
     def by_name(self, x: Array) -> dict[str, float]:
         """The values `x` of the random variables, with the constants, in the order given."""
         values = dict(zip(self.names, x.tolist(), strict=True)) | self.constants
-        return {name: values[name] for name in self.variables}
+        return {name: values[name] for name in self.scalars}
 
     def checked_point(self, label: str, u: ArrayLike) -> Array:
         try:

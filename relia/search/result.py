@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from relia.errors import listed
 from relia.expressions.formula import Formula
+from relia.joint.arrays import by_variable, span_of
 from relia.problem.evaluator import Evaluator
 from relia.problem.folds import fold_warning, folded
 from relia.problem.problem import Problem
@@ -56,7 +57,8 @@ class FormResult(Record):
     """A design point. Unless `converged`, every number that describes it is NaN.
 
     `u` and `alpha` follow the order of the random variables, and u = β α. `x` and `importance`
-    go by name and include the constants. `history[0]` is the start. With discrete variables,
+    go by name, as in "S[3]" for an element, and include the constants. The directions of fields
+    come last in `u`. `history[0]` is the start. With discrete variables,
     `cases` holds each combination's probability and result; see cases.py. `modes` are those of an
     expression of min and max, if they were searched.
     """
@@ -89,9 +91,10 @@ class FormResult(Record):
             rows.append(("governed by", listed(governing)))
         if self.converged:
             rows += [("beta", f"{self.beta:.4f}"), ("pf", f"{self.pf:.4g}")]
+            shares = by_variable(self.importance)
             rows += [
-                (f"{name}*", f"{value:<11.5g} importance {self.importance[name]:.3f}")
-                for name, value in self.x.items()
+                (f"{name}*", f"{span_of(values, '.5g'):<11} importance {sum(shares[name]):.3f}")
+                for name, values in by_variable(self.x).items()
             ]
         return [*rows, ("cost", f"{self.iterations} iterations, {self.calls} calls")]
 
@@ -138,8 +141,8 @@ def failure(
         pf=math.nan,
         u=np.full(problem.dimension, math.nan),
         alpha=np.full(problem.dimension, math.nan),
-        x=dict.fromkeys(problem.variables, math.nan),
-        importance=dict.fromkeys(problem.variables, math.nan),
+        x=dict.fromkeys(problem.scalars, math.nan),
+        importance=dict.fromkeys(problem.scalars, math.nan),
         calls=evaluator.calls,
         history=tuple(history),
     )
@@ -155,11 +158,10 @@ def importance_of(problem: Problem, alpha: Array) -> dict[str, float]:
 
     Unlike α², this does not depend on the order of correlated variables.
     """
-    gamma = alpha.copy()
-    if problem.mapping.correlated:
-        gamma = linalg.solve_triangular(problem.mapping.cholesky, alpha, trans="T", lower=True)
+    gamma = problem.mapping.loadings(alpha)
     if isinstance(problem.limit_state, Formula):
         used = problem.mapping.with_ancestors(problem.limit_state.variables)
-        gamma[[name not in used for name in problem.names]] = 0.0
+        used = {name.partition("[")[0] for name in used}  # an element draws in all of its field
+        gamma[[name.partition("[")[0] not in used for name in problem.names]] = 0.0
     shares = dict(zip(problem.names, (gamma**2 / (gamma @ gamma or 1.0)).tolist(), strict=True))
-    return {name: shares.get(name, 0.0) for name in problem.variables}
+    return {name: shares.get(name, 0.0) for name in problem.scalars}

@@ -22,9 +22,7 @@ def checked_design(problem: Problem, design: FormResult) -> FormResult:
         raise ProblemError(
             f"there is no design point to build on: the search did not converge. {design.message}"
         )
-    same_variables = (
-        list(design.x) == list(problem.variables) and len(design.u) == problem.dimension
-    )
+    same_variables = list(design.x) == list(problem.scalars) and len(design.u) == problem.dimension
     if not same_variables or not np.allclose(
         list(design.x.values()), list(problem.to_physical(design.u).values()), rtol=1e-9, atol=0
     ):

@@ -147,7 +147,7 @@ class _Search:
             return replace(mode, beta=math.nan, status=result.status)
         # The part's normals are z = L_part v, and the least u that gives them is v L_part⁻¹ L.
         rows = problem.mapping.cholesky[[problem.names.index(n) for n in part.problem.names]]
-        lift = np.linalg.solve(part.problem.mapping.cholesky, rows)
+        lift = part.problem.mapping.solve(rows)
         self.paths[k] = [replace(iterate, u=iterate.u @ lift) for iterate in result.history[1:]]
         self.remarks[k] = result.message.removeprefix(MESSAGES[Status.CONVERGED])
         return replace(mode, beta=result.beta, alpha=result.alpha @ lift, status=result.status)

@@ -38,6 +38,7 @@ _FLAT = 1e-9  # of an array's size: an element that varies less is constant
 _INFINITE = 1e6  # times an output's largest finite size, which stands in for infinity
 _RETRIAL = 1.1  # growth of the runs, between cross-validations of a recurrence
 _CLEAR_GAIN = 0.5  # of the process's error; the process also knows where it is in doubt
+_LEAST_AXIS = 0.2  # of the largest; magnifying a smaller would show mostly the laws' skew
 _LARGEST_Y = 50.0  # under sinh
 
 
@@ -102,13 +103,13 @@ class Emulator:
     def __init__(self, problem: Problem, store: Store, columns: Collection[str]) -> None:
         self._store, self._names = store, problem.as_model().inputs
         self.groups = [*map(Outputs, _grouped([c for c in store.columns if c in columns]))]
-        normals = np.outer([-4, -1.5, 0, 1.5], np.ones(problem.dimension))
+        normals = np.outer([-4, -1.5, 0, 1.5], np.ones(len(problem.names)))
         levels = [problem.by_name(x) for x in problem.mapping.from_normals(normals)]
         least, low, median, high = np.array([[at[n] for n in self._names] for at in levels])
         reach = 1.5 * _USUAL_CHANGE * np.where(median, np.abs(median), 1.0) * (low == high)
         self._median, self._is_positive, self._ends = median, least > 0, (low - reach, high + reach)
         self._is_random = np.array([name in problem.random for name in self._names])
-        self._varies = self._is_random
+        self._varies, self._axes = self._is_random, _axes_of(problem)
 
     def __call__(self, named: Mapping[str, Any]) -> dict[str, Array]:
         inputs, found = self.inputs(named), dict[str, Array]()
@@ -145,6 +146,9 @@ class Emulator:
         x = np.column_stack(np.broadcast_arrays(*(named[name] for name in self._names)))
         z, linear = (part[:, self._varies] for part in self._standardised(x))
         z[(x != self._fixed)[:, ~self._varies].any(axis=1)] = np.nan
+        if self._axes is not None:
+            count = len(self._axes)
+            z, linear = (np.hstack([a[:, :count] @ self._axes, a[:, count:]]) for a in (z, linear))
         return Inputs(z, np.column_stack(trend_terms(z, linear)))
 
     def _standardised(self, x: Array) -> tuple[Array, Array]:
@@ -157,6 +161,17 @@ class Emulator:
         low, high = self._ends
         z = 3 * (bent(x) - bent(self._median)) / (bent(high) - bent(low))
         return z, 3 * (x - self._median) / (high - low)
+
+
+def _axes_of(problem: Problem) -> Array | None:
+    """From the random inputs to the few directions of their fields, each of about unit size."""
+    mapping = problem.mapping
+    if not mapping.is_reduced:
+        return None
+    rows = mapping.cholesky[np.isin(problem.names, problem.inputs)]
+    rows = rows[:, rows.any(axis=0)]
+    sizes = np.linalg.norm(rows, axis=0)
+    return np.asarray(rows / sizes / np.maximum(sizes, _LEAST_AXIS * sizes.max()))
 
 
 def _grouped(columns: list[str]) -> Iterator[list[str]]:

@@ -19,16 +19,17 @@ _LARGEST_TERM = 1e3  # of a heavy-tailed variable
 class Features:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._table = problem.mapping.from_normals(np.outer(_GRID, np.ones(problem.dimension)))
+        self._table = problem.mapping.from_normals(np.outer(_GRID, np.ones(len(problem.names))))
         below, self._median, above = self._table[np.searchsorted(_GRID, [-1.5, 0, 1.5])]
         self._spread = np.where(np.abs(above - below) > 0, np.abs(above - below) / 3, 1.0)
 
     def of(self, u: Array, subsets: list[list[int]], planes: Array) -> list[Inputs]:
         """For each subset of the variables. The trend bends on the way to the points `planes`."""
-        z = u @ self.problem.mapping.cholesky.T
+        is_reduced = self.problem.mapping.is_reduced  # a smooth field is seen in its few directions
+        z = u.copy() if is_reduced else u @ self.problem.mapping.cholesky.T
         for i, law in self.problem.discrete.items():
             z[:, i] = law.medians[law.index(z[:, i])]
-        x, every = self._physical(z), []
+        x, every = z if is_reduced else self._physical(z), []
         progress = u @ planes.T / (planes**2).sum(axis=1)
         bends = [np.maximum(progress - knot, 0) for knot in _KNOTS]
         for subset in subsets:

@@ -75,7 +75,7 @@ class Pool:
 
 def as_problem(response: Belief, deviations: float, gate: Gate) -> Problem:
     """The surrogate, in standard normal variables."""
-    variables = dict.fromkeys(response.problem.names, Normal(0, 1))
+    variables = dict.fromkeys((f"u{i}" for i in range(response.problem.dimension)), Normal(0, 1))
     return Problem(
         variables,
         lambda **u: response.lowest(np.column_stack([*u.values()]), deviations, gate),

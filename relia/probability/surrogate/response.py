@@ -104,7 +104,9 @@ class Response(Belief):
     def _first_models(self) -> list[ModeModel]:
         models, every = [], list(range(self.problem.dimension))
         for k, values in enumerate(self._values.T):
-            variables = self.problem.positions_in(self.system.modes[k]) if self.system else every
+            variables = every
+            if self.system and not self.problem.mapping.is_reduced:
+                variables = self.problem.positions_in(self.system.modes[k])
             sizes = np.abs(values[np.isfinite(values) & (values != 0)])
             models.append(ModeModel(variables, float(np.median(sizes)) if len(sizes) else 1.0))
         return models

@@ -8,7 +8,6 @@ ln x. A gradient there costs k differences, and one more in a random direction a
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 
 from relia.joint.transforms import Transform
 from relia.records import Array, Mask
@@ -25,7 +24,8 @@ class Subspace:
     def __init__(self, mapping: Transform, rng: np.random.Generator) -> None:
         self._mapping, self._rng = mapping, rng
         self._seen: list[list[Array]] = [[], [], []]
-        self.active = np.zeros(len(mapping.marginals), dtype=bool)  # has G ever depended on it?
+        self.active = np.zeros(mapping.cholesky.shape[1], dtype=bool)  # has G ever depended on it?
+        self._is_turned = mapping.correlated and not mapping.is_reduced  # else z stands for u
 
     def gradient(self, u: Array, derivatives: Derivatives) -> Array:
         if len(u) <= 2:  # a span and its test would cost as much
@@ -34,8 +34,8 @@ class Subspace:
         spans = [self._span(seen, rate) for seen, rate in zip(self._seen, rates, strict=True)]
         gradient = self._within_active(spans, derivatives) + self._of_inactive(derivatives)
         in_z = gradient
-        if self._mapping.correlated and np.isfinite(gradient).all():
-            in_z = linalg.solve_triangular(self._mapping.cholesky, gradient, trans="T", lower=True)
+        if self._is_turned and np.isfinite(gradient).all():
+            in_z = self._mapping.solve(gradient, transposed=True)
         for seen, rate, span in zip(self._seen, rates, spans, strict=True):
             if norm(gradient - (span @ gradient) @ span) > _NEGLIGIBLE * norm(gradient):
                 seen.append(in_z / rate)
@@ -77,6 +77,8 @@ class Subspace:
 
     def _rates(self, u: Array) -> Array:
         """The derivatives of z, x and ln x by z, a row each; 1 where that has no meaning."""
+        if self._mapping.is_reduced:
+            return np.ones((3, len(u)))
         x, slopes = self._mapping.linearised(u)
         rates = np.array([np.ones(len(u)), slopes, slopes / x])
         return np.where(np.isfinite(rates) & (rates != 0), rates, 1.0)
@@ -86,7 +88,7 @@ class Subspace:
         rows = np.empty((0, len(rate)))
         for gradient in seen:
             here = gradient * rate
-            if self._mapping.correlated:
+            if self._is_turned:
                 here = here @ self._mapping.cholesky
             rows = extended(rows, here * self.active, _NEGLIGIBLE * norm(here))
         return rows
