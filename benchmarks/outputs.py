@@ -18,7 +18,7 @@ from relia.figures.tables import Table
 
 BUDGET, SEEDS = 150, 3
 TRUTH_COV, _COMPARED_COV = 0.01, 0.02  # of the first problem, and of the changed ones
-_TRUTH_CALLS, _SEARCH_CALLS = 1_000_000, 20_000
+_TRUTH_CALLS = 1_000_000
 _MOVED = 1.03  # the load
 _LOWERED_BETA = 0.3  # by solve_for; a limit that binds only one mode cannot raise β far
 _CANDIDATES, _SCATTERED, _SCATTER = 6, 10_000, 1.5  # modes, by their failures in a wider sample
@@ -138,15 +138,15 @@ def followed_up(name: str) -> list[str]:
 
 def _solved(case: Case, beta: float, options: dict[str, Any]) -> str:
     problem, target = case.problem(**options), beta - _LOWERED_BETA
-    value = relia.solve_for(problem, "limit", target, max_calls=BUDGET, seed=1).value
-    true = relia.sweep(case.problem(), "limit", [value], max_calls=_SEARCH_CALLS).beta
-    return f"{problem.model.runs} ({_worst(true - target)})"
+    found = relia.solve_for(problem, "limit", target, max_calls=BUDGET, seed=1)
+    true = true_beta(case.with_limit(found.value))
+    return f"{problem.model.runs} ({_worst(found.form.beta - true)})"
 
 
 def _swept(case: Case, options: dict[str, Any]) -> str:
     problem, values = case.problem(**options), case.limit * case.stricter ** np.linspace(-1, 1, 11)
-    found = relia.sweep(problem, "limit", values, max_calls=BUDGET, seed=1).beta
-    true = relia.sweep(case.problem(), "limit", values[::5], max_calls=_SEARCH_CALLS).beta
+    found = relia.sweep(problem, "limit", values, max_calls=BUDGET, seed=1).nearest_beta
+    true = [true_beta(case.with_limit(value)) for value in values[::5]]
     return f"{problem.model.runs} ({_worst(found[::5] - true)})"
 
 
