@@ -7,8 +7,7 @@ from scipy import special
 
 from relia.errors import listed
 from relia.figures.tables import printable
-from relia.probability.automatic import FailureProbability
-from relia.probability.estimate import generalised_index
+from relia.probability.estimate import Estimate, generalised_index
 from relia.probability.first_order import SystemProbability, basis_of, index_of
 from relia.search.result import FormResult
 from relia.search.status import Status
@@ -38,9 +37,15 @@ class Index(NamedTuple):
 
 
 def best_index(
-    form: FormResult, system: SystemProbability | None, sampling: FailureProbability | None
+    form: FormResult,
+    system: SystemProbability | None,
+    sampling: Estimate | None,
+    has_evidence: bool = False,
 ) -> Index:
-    beta = index_of(form, system) if form.converged else math.nan
+    """FORM leaves any evidence out, so then it cannot stand in for sampling."""
+    beta = index_of(form, system) if form.converged and not has_evidence else math.nan
+    if has_evidence and not sampling:
+        return Index(math.nan, math.nan, -math.inf, math.inf, "sampling")
     if sampling:
         high, low = map(generalised_index, sampling.interval)
         if high - low < _WIDEST or not (low <= beta <= high or math.isnan(beta)):
@@ -51,26 +56,33 @@ def best_index(
     return Index(beta, pf, beta - _SEARCH_ERROR, beta + _SEARCH_ERROR, basis)
 
 
-def is_contradicted(pf: float, sampling: FailureProbability | None) -> bool:
+def is_contradicted(pf: float, sampling: Estimate | None) -> bool:
     low, high = sampling.interval if sampling else (0.0, 1.0)
     return pf > _CONTRADICTED * high or _CONTRADICTED * pf < low
 
 
 def sentences(
-    index: Index, form: FormResult, target: float | None, solved: Solution | None
+    index: Index,
+    form: FormResult,
+    target: float | None,
+    solved: Solution | None,
+    before: Index | None = None,
 ) -> list[str]:
-    result = _in_words(index, form)
+    """`before` is the index without the evidence, if there is any."""
     opening = "Result" if target is None else f"Target beta {target:g} {index.verdict(target)}"
-    lines = [f"{opening}: {result}"]
+    lines = [f"{opening}{', given the evidence' * bool(before)}: {_in_words(index, form, before)}"]
+    lines += [f"Without the evidence: {_in_words(before, form)}"] if before else []
     if solved:
         lines[:0] = _of_solution(solved, index)
     if names := [printable(mode.name) for mode in form.modes if mode.governs]:
         subject = "mode is" if len(names) == 1 else "modes are"
-        lines.append(f"The governing {subject} {listed(names)}.")
+        lines.append(
+            f"{'Without it, the' if before else 'The'} governing {subject} {listed(names)}."
+        )
     return lines
 
 
-def _in_words(index: Index, form: FormResult) -> str:
+def _in_words(index: Index, form: FormResult, before: Index | None = None) -> str:
     beta, pf, low, high, basis = index
     if basis != "sampling" and form.converged:
         return f"beta = {beta:.3f} by {basis}, Pf = {pf:.2e}; sampling has not checked it."
@@ -82,6 +94,8 @@ def _in_words(index: Index, form: FormResult) -> str:
     ]
     if bounds:
         return f"sampling shows only that beta is {' and '.join(bounds)}, with 95% confidence."
+    if before:
+        return "no beta was found; that takes sampling, since FORM leaves the evidence out."
     first, last = form.history[0], form.history[-1]
     if form.status is Status.MAX_CALLS and abs(last.g) < _ON_SURFACE * abs(first.g):
         return f"beta is about {last.beta:.1f}, where the search stood when the calls ran out."

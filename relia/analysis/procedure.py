@@ -19,6 +19,7 @@ from relia.evaluation.account import Account
 from relia.probability.automatic import DEFAULT_MAX_CALLS, sample
 from relia.probability.sampler import check_options
 from relia.probability.surrogate.study import Study, study_of
+from relia.probability.updating.posterior import Implausible
 from relia.problem.evaluator import Evaluator
 from relia.problem.problem import Problem, check_problem
 from relia.search.methods import checked_method
@@ -69,6 +70,9 @@ def analyse(
         raise ProblemError("bounds go with solve_for, and sampled with that or a sweep")
     if sampled and form_only:
         raise ProblemError("give one of sampled and form_only, not both")
+    if problem.evidence and form_only and (solve_for or sweep):
+        raise ProblemError("with evidence, solving and sweeps take sampling; leave out form_only")
+    sampled = sampled or bool(problem.evidence and (solve_for or sweep))
     plan = Plan(method, form_only, seed, on_nan, solve_for, bounds, sweep, sampled)
     with account.showing(progress):
         analysis = _analysed(account, problem, plan, sampled)
@@ -103,6 +107,8 @@ def _analysed(account: Account, problem: Problem, plan: Plan, on_sampling: bool)
 
     sampling = partial(stages.sampling, evaluator, plan, default, solved.value)
     sampled = run("sampling", plan.for_sampling(problem, left), sampling, None)
+    if isinstance(sampled.cause, Implausible):  # a mistake in the input, not a failure of the model
+        raise sampled.cause
     nearest = run(
         "FORM", left, partial(stages.nearest_point, evaluator, design, sampled.value), design
     )
@@ -170,10 +176,11 @@ def _closing(point: Description, plan: Plan, curve: Sweep | None) -> Outcome[Non
     if plan.form_only:
         known = "beyond those of the min and max" if design.modes else "than this one"
         notes.append(f"FORM alone has not looked for other failure modes {known}.")
-    # With discrete variables alone, sampling answers.
-    if not design.converged and (plan.form_only or design.status is not Status.DISCRETE):
+    # With evidence, or with discrete variables alone, sampling answers.
+    is_needed = plan.form_only or not (problem.evidence or design.status is Status.DISCRETE)
+    if not design.converged and is_needed:
         error = f"FORM did not converge. {design.message}"
-    elif curve and np.isnan(curve.beta).any():
+    elif curve and not curve.is_conditional and np.isnan(curve.beta).any():
         error = f"FORM did not converge at every value of {curve.name}."
     return Outcome(None, (*notes,), error)
 

@@ -3,7 +3,7 @@
 import math
 import os
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,16 @@ import numpy as np
 
 from relia.analysis.answer import Index, best_index, is_contradicted, sentences
 from relia.analysis.description import Description
+from relia.analysis.observed import evidence_json, moment_table
 from relia.errors import listed
 from relia.figures import house_style
 from relia.figures.tables import MISSING, Table, escape, number, printable
 from relia.joint.arrays import RandomArray, by_variable, span_of
 from relia.probability.automatic import FailureProbability
-from relia.probability.estimate import generalised_index
+from relia.probability.estimate import Estimate, generalised_index
 from relia.probability.first_order import SystemProbability
 from relia.probability.second_order import FORMULAS, SormResult
+from relia.probability.updating.conditional import Update
 from relia.problem.problem import Problem
 from relia.records import Record
 from relia.search.result import FormResult, Mode
@@ -58,7 +60,16 @@ class Analysis(Record):
 
     @property
     def index(self) -> Index:
-        return best_index(self.form, self.system, self.sampling)
+        return best_index(self.form, self.system, self.sampling, bool(self.problem.evidence))
+
+    @property
+    def _update(self) -> Update | None:
+        return self.sampling.update if self.sampling else None
+
+    @property
+    def _before(self) -> Estimate | None:
+        """The sampling that FORM and SORM compare with: that without any evidence."""
+        return self._update.before if self._update else self.sampling
 
     @property
     def modes(self) -> tuple[Mode, ...]:
@@ -80,9 +91,14 @@ class Analysis(Record):
         """Whether the design point, the modes and SORM are a surrogate's."""
         return self.new_runs is not None and not self.form.calls
 
+    @property
+    def _warnings(self) -> tuple[str, ...]:
+        return *(self._update.warnings if self._update else ()), *self.problem.warnings
+
     def answer(self) -> list[str]:
-        lines = sentences(self.index, self.form, self.problem.target_beta, self.solved)
-        warnings = *self.cautions, *self.problem.warnings
+        before = best_index(self.form, self.system, self._before) if self.problem.evidence else None
+        lines = sentences(self.index, self.form, self.problem.target_beta, self.solved, before)
+        warnings = *self.cautions, *self._warnings
         return [*lines, *(printable(f"Warning: {text}") for text in warnings)]
 
     def variables(self) -> dict[str, dict[str, Any]]:
@@ -126,14 +142,19 @@ class Analysis(Record):
 
     def contradicted(self) -> list[str]:
         rows = self.approximations()
-        return [name for name, _, pf, _ in rows if is_contradicted(pf, self.sampling)]
+        return [name for name, _, pf, _ in rows if is_contradicted(pf, self._before)]
 
     def probability_table(self) -> Table:
         marks = dict.fromkeys(self.contradicted(), "contradicted")
-        rows = [(name, b, p, marks.get(name, ""), c) for name, b, p, c in self.approximations()]
-        if found := self.sampling:
+        aside = ", no evidence" * bool(self.problem.evidence)
+        rows = [(n + aside, b, p, marks.get(n, ""), c) for n, b, p, c in self.approximations()]
+        samplings = {f"Sampling{aside}": self._before} if self._before else {}
+        if self.sampling and self._update:
+            calls = self.sampling.calls - self._update.before.calls
+            samplings["Sampling, given the evidence"] = replace(self.sampling, calls=calls)
+        for name, found in samplings.items():
             interval = " to ".join(f"{end:.2e}" for end in found.interval)
-            rows.append(("Sampling", found.beta, found.pf, interval, found.calls))
+            rows.append((name, found.beta, found.pf, interval, found.calls))
         shown = [[a, number(b, ".3f"), number(p, ".2e"), i, f"{c:,}"] for a, b, p, i, c in rows]
         for row in shown[: len(self.approximations())] if self._is_emulated else ():
             row[-1] = "surrogate"
@@ -156,10 +177,19 @@ class Analysis(Record):
         if rest := self.modes[len(rows) :]:
             share = number(sum(mode.share for mode in rest), ".1%")
             rows.append([f"{len(rest):,} more", "", "", share, ""])
-        return Table("Failure modes", ["Mode", "beta", "Pf", "Share of Pf", ""], rows)
+        return Table("Failure modes", [self._marked("Mode"), "beta", "Pf", "Share of Pf", ""], rows)
 
     def variable_table(self) -> Table:
-        return self.description.table()
+        table = self.description.table()
+        table.header[0] = self._marked(table.header[0])
+        return table
+
+    def _marked(self, heading: str) -> str:
+        return heading + " (no evidence)" * bool(self.problem.evidence)
+
+    def evidence_table(self) -> Table | None:
+        """Each variable's mean and standard deviation, before the evidence and after it."""
+        return moment_table(self.problem, self._update) if self._update else None
 
     def remarks(self) -> list[str]:
         """The notes, and what the tables have no place for."""
@@ -170,12 +200,18 @@ class Analysis(Record):
         solved = self.solved and f"{self.solved.message} That took {self.solved.calls:,} calls."
         names = self.contradicted()
         wrong = names and f"Sampling contradicts {', '.join(names)}. Rely on the sampled Pf."
-        return [printable(note) for note in (wrong, solved, series, *self.notes) if note]
+        observed = self.problem.evidence and (
+            f"The evidence: {self.problem.evidence!r}. FORM, SORM, the modes and the design point "
+            "leave it out."
+        )
+        notes = observed, wrong, solved, series, *self.notes
+        return [printable(note) for note in notes if note]
 
     def _tables(self) -> list[Table]:
         return [
             *([self.sweep.table()] if self.sweep else []),
             self.probability_table(),
+            *filter(None, [self.evidence_table()]),
             *([self.mode_table(_MOST_MODES_SHOWN)] if self.modes else []),
             *([self.variable_table()] if self.form.converged else []),
         ]
@@ -205,7 +241,12 @@ class Analysis(Record):
         """
         if compare_methods is None:
             compare_methods = self.problem.is_cheap
-        sections = {"modes": self.modes, "sweep": self.sweep, "methods": compare_methods}
+        sections = {
+            "evidence": self._update,
+            "modes": self.modes,
+            "sweep": self.sweep,
+            "methods": compare_methods,
+        }
         with house_style():
             from relia.pages.problem_report import ProblemReport
 
@@ -224,7 +265,7 @@ class Analysis(Record):
                 "title": self.problem.title,
                 "error": self.error,
                 "answer": " ".join(self.answer()),
-                "warnings": self.problem.warnings,
+                "warnings": self._warnings,
                 "target_beta": self.problem.target_beta,
                 "verdict": self.verdict,
                 "solved": _fields(self.solved, "name value target_beta beta message calls"),
@@ -236,6 +277,7 @@ class Analysis(Record):
                 "laws": self.laws(),
                 "sorm": _fields(self.sorm, f"{' '.join(FORMULAS)} pf invalid curvatures calls"),
                 "sampling": _fields(self.sampling, sampling_fields),
+                "evidence": evidence_json(self.problem, self._update),
                 "contradicted": self.contradicted(),
                 "calls": self.calls,
                 "new_runs": self.new_runs,

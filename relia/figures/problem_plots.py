@@ -83,6 +83,8 @@ def section(problem: Problem, result: FormResult) -> Figure:
 
 def sweep_curve(sweep: Any) -> Figure:
     """A `Sweep`'s β against the parameter, with each of the nearest modes and the target."""
+    if sweep.is_conditional:
+        return _conditional_curve(sweep)
     figure, (axes,) = style.new_figure()
     order = np.argsort(sweep.values)
     values, forms = sweep.values[order], [sweep.forms[k] for k in order]
@@ -107,6 +109,33 @@ def sweep_curve(sweep: Any) -> Figure:
     name = sweep.name if style.drawable(sweep.name) else "The parameter"
     axes.set(xlabel=name, ylabel="Reliability index β")
     style.legend_below(figure, axes, 5)
+    return figure
+
+
+def _conditional_curve(sweep: Any) -> Figure:
+    """Pf with the evidence and without it, and β on a second scale."""
+    figure, (axes,) = style.new_figure()
+    order = np.argsort(sweep.values)
+    values, (low, high) = (
+        sweep.values[order],
+        np.array([s.interval for s in sweep.samplings])[order].T,
+    )
+    after, before = (np.where(pf > 0, pf, np.nan)[order] for pf in (sweep.pf, sweep.pf_before))
+    axes.plot(values, after, "o-", color=style.RED, label="Given the evidence, 95%", zorder=3)
+    axes.vlines(values, low, high, color=style.RED)
+    axes.plot(values, before, "--", color=style.BLUE, label="Without it")
+    if sweep.target_beta is not None:
+        axes.axhline(special.ndtr(-sweep.target_beta), color=style.GREY, ls=":", label="Target")
+    name = sweep.name if style.drawable(sweep.name) else "The parameter"
+    axes.set(xlabel=name, ylabel="Probability of failure", yscale="log")
+    side, ends = axes.twinx(), axes.get_ylim()
+    side.set(yscale="log", ylim=ends, ylabel="Reliability index β")
+    betas = [beta for beta in np.arange(-1, 38, 0.5) if ends[0] < special.ndtr(-beta) < ends[1]]
+    betas = betas[:: 1 + len(betas) // 10]
+    side.set_yticks(special.ndtr(-np.array(betas)), [f"{beta:g}" for beta in betas])
+    side.minorticks_off()
+    side.grid(visible=False)
+    style.legend_below(figure, axes)
     return figure
 
 

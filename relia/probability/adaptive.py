@@ -15,7 +15,7 @@ from relia.probability.monte_carlo import count_failures
 from relia.probability.proposal import Proposal
 from relia.probability.sampler import RunningMean, Sampler
 from relia.probability.subset import last_level
-from relia.records import Array
+from relia.records import Array, Mask
 from relia.search.explore import Explorer
 from relia.search.result import FormResult
 
@@ -138,15 +138,21 @@ class AdaptiveSampling:
             if self.proposal.effective < enough and self.may_warm_up:
                 self.draw(_ROUND)
 
-    def importance(self) -> Estimate:
+    def summed(self, least: int = 0) -> RunningMean:
         total = RunningMean()
         while self.affordable:
             cov = total.std_error / total.mean if total.mean else math.inf
-            if cov <= self.target_cov and total.count >= _LEAST_SAMPLES:
+            if cov <= self.target_cov and total.count >= max(least, _LEAST_SAMPLES):
                 break
             wanted = total.count * min((cov / self.target_cov) ** 2 - 1, _MOST_GROWTH)
-            count = max(_ROUND, math.ceil(min(wanted, _LARGEST_ROUND)))
+            count = max(
+                _ROUND, math.ceil(min(wanted, _LARGEST_ROUND)), min(total.count, least // 4)
+            )
             total.add(self.draw(min(count, self.affordable)))
+        return total
+
+    def importance(self) -> Estimate:
+        total = self.summed()
         preparing = self.sampler.calls - self.before - total.count
         how = (
             "Failure is a thin band, so each sample was integrated across it."
@@ -172,11 +178,14 @@ class AdaptiveSampling:
         else:
             g, factors = self.sampler.evaluator.values(u), np.ones(len(u))
         weights = factors * np.exp(mixture.log_weights(u))
+        failed = self.failed(u, g, weights)
+        self.proposal.learn(mixture, len(u), u[failed], factors[failed])
+        return np.where(failed, weights, 0.0)
+
+    def failed(self, u: Array, g: Array, weights: Array) -> Mask:
         # The wide normal goes where the model need not be defined, and where it hardly matters.
         # Counting such points as failures errs on the safe side by less than 0.1%.
         undefined = np.isnan(g)
         if weights[undefined].sum() < _NEGLIGIBLE_NAN * weights[g <= 0].sum():
             g[undefined] = 0.0
-        failed = self.sampler.resolve_nan(u, g) <= 0
-        self.proposal.learn(mixture, len(u), u[failed], factors[failed])
-        return np.where(failed, weights, 0.0)
+        return self.sampler.resolve_nan(u, g) <= 0

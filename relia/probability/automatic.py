@@ -9,8 +9,10 @@ from relia.evaluation.account import Account
 from relia.probability.adaptive import AdaptiveSampling
 from relia.probability.estimate import Estimate
 from relia.probability.sampler import Sampler, check_options
-from relia.probability.surrogate.learning import Learning, suits
+from relia.probability.surrogate.learning import MOST_BUDGET, Learning, suits
 from relia.probability.surrogate.study import Study, study_of, summary_of
+from relia.probability.updating.conditional import Conditional, Update, posterior_of
+from relia.probability.updating.emulated import on_emulator
 from relia.problem.evaluator import Evaluator
 from relia.problem.problem import Problem, check_problem
 from relia.search.design_point import confirmed, find
@@ -21,6 +23,9 @@ from relia.search.status import Status
 DEFAULT_TARGET_COV, DEFAULT_MAX_CALLS, LEAST_CALLS = 0.05, 100_000, 4
 _WIDEST_INTERVAL = 5  # standard errors; a normal one spans 3.9
 _SEARCH_GRADIENTS, _SEARCH_SHARE = 8, 0.2  # beside a surrogate, FORM runs if so many fit that share
+_POSTERIOR_SHARE, _PRIOR_SHARE = 0.4, 0.25  # of the calls; the first only if evidence takes any
+_LEARNING_SHARE, _LEARNING_COV = 0.4, 0.1  # for an emulator, before the evidence is taken up
+_EVIDENCE_SHARE = 0.6  # of the calls for solving or a sweep
 _CUT_SHORT = 2.0  # on the upper bound, for the regions that exploration had no calls to find
 
 
@@ -28,12 +33,14 @@ _CUT_SHORT = 2.0  # on the upper bound, for the regions that exploration had no 
 class FailureProbability(Estimate):
     """An estimate, with whether it reached `target_cov` and the design points behind it.
 
-    `form` is the nearest design point found, or the failed search if there is none.
+    `form` is the nearest design point found, or the failed search if there is none. With evidence
+    the estimate is conditional and the design points are not; `update` has what it changed.
     """
 
     target_reached: bool
     form: FormResult
     design_points: tuple[FormResult, ...]
+    update: Update | None = None
 
 
 def failure_probability(
@@ -69,15 +76,18 @@ def sample(
     on_nan: str,
     first: FormResult | None,
     target_cov: float = DEFAULT_TARGET_COV,
+    may_learn: bool = True,
 ) -> FailureProbability:
     """Within the evaluator's account. `first` is the default search, if that has been made."""
     sampler = Sampler(evaluator.problem, seed, on_nan, account=evaluator.account)
     sampler.evaluator = evaluator  # which then knows the nearest failure of all
+    if evaluator.problem.evidence:
+        return _updated(sampler, seed, first, target_cov)
     before, budget = sampler.calls, int(sampler.account.left)
     result, given_up = None, ""
     if study := study_of(evaluator.problem, evaluator.account, seed, on_nan):
         return _by_study(study, evaluator.problem, target_cov)
-    if suits(sampler):
+    if may_learn and suits(sampler):
         own = first
         if own is None and _SEARCH_GRADIENTS * (sampler.dimension + 1) <= _SEARCH_SHARE * budget:
             with sampler.account.allowing(_SEARCH_SHARE * budget):
@@ -99,6 +109,47 @@ def sample(
     remarks = [f"{outcome} c.o.v. of {target_cov:g}.", given_up, result.message]
     result = replace(result, calls=sampler.calls - before, message=" ".join(filter(None, remarks)))
     return replace(result, message=sampler.qualified(result, result.design_points).message)
+
+
+def _updated(
+    sampler: Sampler, seed: int | None, first: FormResult | None, target_cov: float
+) -> FailureProbability:
+    """Given the evidence. The posterior comes first, since it shows a mistake in the evidence."""
+    account, problem, before = sampler.account, sampler.problem, sampler.calls
+    budget, study = int(account.left), study_of(problem, account, seed, sampler.on_nan)
+    if not (study and problem.evidence.outputs):
+        with account.allowing(_POSTERIOR_SHARE * budget):
+            posterior = posterior_of(sampler, target_cov)
+    is_small = account.budget <= MOST_BUDGET  # if not, a surrogate would only take time
+    share, cov = (_LEARNING_SHARE, _LEARNING_COV) if study else (_PRIOR_SHARE, DEFAULT_TARGET_COV)
+    with account.allowing(max(LEAST_CALLS, share * budget)):
+        without = sampler.evaluator.of(problem.without_evidence())
+        prior = sample(without, seed, sampler.on_nan, first, max(target_cov, cov), is_small)
+    if study:
+        estimate, posterior = on_emulator(study, problem, prior.form, target_cov)
+    else:
+        conditional = Conditional(sampler, posterior, target_cov)
+        estimate = conditional.estimate(first or prior.form, prior.design_points)
+    is_reached = estimate.cov <= target_cov
+    outcome = f"{'Reached' if is_reached else 'Did not reach'} the target c.o.v. of {target_cov:g}."
+    outcome += " A larger max_calls would help." * (not is_reached and account.left < LEAST_CALLS)
+    estimate = replace(
+        estimate, calls=sampler.calls - before, message=f"{outcome} {estimate.message}"
+    )
+    return FailureProbability(
+        **vars(estimate),
+        target_reached=is_reached,
+        form=prior.form,
+        design_points=prior.design_points,
+        update=Update(prior, posterior.moments(), (*posterior.warnings,)),
+    )
+
+
+def learn_evidence(study: Study, problem: Problem) -> None:
+    """Before a parameter is varied on an emulator, teach it where the evidence leaves failure."""
+    if problem.evidence and not study.journal(problem).steps:
+        with study.account.allowing(_EVIDENCE_SHARE * study.account.left):
+            sample(Evaluator(problem, study.account), study.seed, study.on_nan, None, _LEARNING_COV)
 
 
 def _by_study(study: Study, problem: Problem, target_cov: float) -> FailureProbability:
@@ -157,6 +208,9 @@ def _by_sampling(
 
 def _form_remark(result: FailureProbability) -> str:
     form, pf = result.form, result.pf
+    if update := result.update:
+        warnings = "".join(f" Warning: {warning}" for warning in update.warnings)
+        return f"Pf is given the evidence; without it, it is {update.before.pf:.3g}.{warnings}"
     if form.status is Status.MAX_CALLS and np.isnan(form.history[0].g):
         return ""  # it had no call of its own
     if not form.converged:

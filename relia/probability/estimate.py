@@ -46,7 +46,7 @@ class Estimate(Record):
         ]
 
 
-def from_count(method: str, failures: int, samples: int, calls: int) -> Estimate:
+def from_count(method: str, failures: float, samples: float, calls: int) -> Estimate:
     """A share of failures, with the exact (Clopper-Pearson) interval."""
     pf, safe = failures / samples, samples - failures
     low = float(special.betaincinv(failures, safe + 1, 0.025)) if failures else 0.0

@@ -37,6 +37,16 @@ class Gaussian:
         stretch = 1 + 1 / math.sqrt(len(self.mean))
         return Gaussian(pull * self.mean, stretch * np.maximum(self.spread, 1), self.axes)
 
+    def guards(self) -> list["Gaussian"]:
+        """What an adaptive density draws from beside this fit."""
+        return [self.broadened(0.85)]
+
+    def unit(self) -> "Gaussian":
+        return Gaussian(self.mean)
+
+    def refitted(self, u: Array, weights: Array, effective: float, anchor: Array) -> "Gaussian":
+        return fit(u, weights, effective, anchor)
+
     def log_density(self, u: Array) -> Array:
         """Without the constant that every normal law of this dimension shares."""
         offsets = u - self.mean if self.axes is None else (u - self.mean) @ self.axes.T

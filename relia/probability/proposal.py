@@ -1,11 +1,12 @@
 """A sampling density that learns the shape of the failure regions from its own samples."""
 
+import itertools
 import math
 
 import numpy as np
 from scipy import special
 
-from relia.probability.mixture import Gaussian, Mixture, fit
+from relia.probability.mixture import Gaussian, Mixture
 from relia.records import Array
 
 # Shares of the samples. A broad copy of each fit bounds the weights in the wings that the fit has
@@ -21,10 +22,11 @@ class Proposal:
     def __init__(self, dimension: int) -> None:
         self._origin = np.zeros(dimension)
         self._anchors: list[Array] = []
-        self._fitted: list[Gaussian] = []
-        self._shares = np.empty(0)
+        self.fitted: list[Gaussian] = []
+        self.shares = np.empty(0)
         self._rounds: list[tuple[Mixture, int]] = []
         self._failures, self._factors = np.empty((0, dimension)), np.empty(0)
+        self._crowding = np.empty(0)  # at each failure, ln of all rounds' density over φ
         self.effective = 0.0  # how many independent samples the failures so far are worth
 
     @property
@@ -33,15 +35,17 @@ class Proposal:
 
     def add(self, anchor: Array, share: float, shape: Gaussian | None = None) -> None:
         self._anchors.append(anchor)
-        self._fitted.append(shape or Gaussian(anchor))
-        self._shares = np.append(self._shares, share)
+        self.fitted.append(shape or Gaussian(anchor))
+        self.shares = np.append(self.shares, share)
 
     def mixture(self) -> Mixture:
-        broad = [part.broadened(0.85) for part in self._fitted]
+        guards = [part.guards() for part in self.fitted]
         nearest = min(math.hypot(*anchor) for anchor in self._anchors)
         wide = Gaussian(self._origin, max(1.5, nearest / 1.5))
-        shares = self._shares / self._shares.sum()
-        return Mixture([*self._fitted, *broad, wide], [*_FITTED * shares, *_BROAD * shares, _WIDE])
+        shares = self.shares / self.shares.sum()
+        broad = [_BROAD * s / len(own) for s, own in zip(shares, guards, strict=True) for _ in own]
+        parts = [*self.fitted, *itertools.chain(*guards), wide]
+        return Mixture(parts, [*_FITTED * shares, *broad, _WIDE])
 
     def learn(self, drawn_from: Mixture, count: int, failures: Array, factors: Array) -> None:
         """Refit each region to all failures so far, given those of one more round of samples.
@@ -52,20 +56,23 @@ class Proposal:
             self.effective = math.inf
         if len(self._failures) > _MOST_KEPT or self.regions > _MOST_FITTED:
             return
+        # Weigh every point against all rounds together, so that an early stray does not dominate.
+        earlier = [math.log(size) - mixture.log_weights(failures) for mixture, size in self._rounds]
+        earlier = np.logaddexp.reduce([np.full(len(failures), -math.inf), *earlier], axis=0)
         self._rounds.append((drawn_from, count))
         u = self._failures = np.vstack([self._failures, failures])
+        latest = math.log(count) - drawn_from.log_weights(u)
+        self._crowding = np.logaddexp(np.append(self._crowding, earlier), latest)
         self._factors = np.append(self._factors, factors)
         if not self._factors.any():
             return
-        # Weigh every point against all rounds together, so that an early stray does not dominate.
-        inverse = [math.log(size) - mixture.log_weights(u) for mixture, size in self._rounds]
-        weights = self._factors * special.softmax(-np.logaddexp.reduce(inverse, axis=0))
-        weights /= weights.sum()
+        with np.errstate(divide="ignore"):
+            weights = special.softmax(np.log(self._factors) - self._crowding)
         self.effective = 1 / float(weights @ weights)
-        regions = Mixture([Gaussian(part.mean) for part in self._fitted], self._shares)
+        regions = Mixture([part.unit() for part in self.fitted], self.shares)
         owned = weights * special.softmax(regions.log_parts(u), axis=0)
         for i, own in enumerate(owned):
             if own.sum() > 1e-100:
                 effective = float(own.sum() ** 2 / (own @ own))
-                self._fitted[i] = fit(u, own, effective, self._anchors[i])
-        self._shares = 0.85 * owned.sum(axis=1) + 0.15 / self.regions
+                self.fitted[i] = self.fitted[i].refitted(u, own, effective, self._anchors[i])
+        self.shares = 0.85 * owned.sum(axis=1) + 0.15 / self.regions

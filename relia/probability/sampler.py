@@ -52,6 +52,11 @@ class Sampler:
         self._folds = bool(past_fold(problem, np.zeros(problem.dimension)))
 
     def __enter__(self) -> Self:
+        if self.problem.evidence:
+            raise ProblemError(
+                "this estimator cannot take `given` or `measurements`. Use failure_probability, or "
+                "leave them out with problem.replace(given=None, measurements=None)"
+            )
         self._showing.__enter__()
         return self
 

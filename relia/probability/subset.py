@@ -1,7 +1,7 @@
 """Subset simulation (Au and Beck 2001), with adaptive conditional sampling for its chains."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,19 @@ class Level(NamedTuple):
     ancestor: Array
     probability: float
     depth: int
+
+
+class Source(Protocol):
+    """What the levels need of a `Sampler`."""
+
+    rng: np.random.Generator
+
+    @property
+    def calls(self) -> int: ...
+
+    def normal(self, count: int) -> Array: ...
+
+    def values(self, u: Array, /) -> Array: ...
 
 
 def subset_simulation(
@@ -64,7 +77,7 @@ def _estimate(last: Level, samples: int, calls: int) -> Estimate:
     )
 
 
-def last_level(sampler: Sampler, samples: int, share: float, max_calls: float = math.inf) -> Level:
+def last_level(sampler: Source, samples: int, share: float, max_calls: float = math.inf) -> Level:
     """Go down until `share` of a level fails, g stops falling, or the calls would run out."""
     u = sampler.normal(samples)
     level, step = Level(u, sampler.values(u), np.arange(samples, dtype=float), 1.0, 0), 0.6
@@ -80,7 +93,7 @@ def last_level(sampler: Sampler, samples: int, share: float, max_calls: float = 
 
 
 def _next_level(
-    sampler: Sampler, level: Level, threshold: float, step: float
+    sampler: Source, level: Level, threshold: float, step: float
 ) -> tuple[Level, float]:
     """Grow a Markov chain from each sample below the threshold, until the level is full again."""
     seeds = sampler.rng.permutation(np.flatnonzero(level.g <= threshold))

@@ -67,6 +67,13 @@ def have_expressions(variables: Any) -> bool:
     )
 
 
+def needs_definitions(arguments: Mapping[str, Any]) -> bool:
+    """Whether any of these arguments of a problem is an expression."""
+    has_evidence = bool(arguments.get("given") or arguments.get("measurements"))
+    is_text = isinstance(arguments["limit_state"], str)
+    return is_text or has_evidence or have_expressions(arguments["variables"])
+
+
 def checked_callable(label: str, function: Any, names: Mapping[str, Any]) -> Callable[..., Any]:
     if not callable(function):
         raise ProblemError(f"{label} must be an expression or a callable, not {shorten(function)}")

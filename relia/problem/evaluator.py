@@ -31,7 +31,7 @@ class Evaluator:
         self.held: dict[int, float] = {}  # coordinates of u that are replaced; see search/cases.py
         self.nearest_failure: Array | None = None  # of all the points that `values` has seen
         if problem.model and not problem.first_outputs:
-            problem.learn_outputs(self._first_outputs())
+            problem.learn_outputs(self.first_outputs())
 
     @cached_property
     def runner(self) -> Runner:
@@ -70,7 +70,7 @@ class Evaluator:
 
     def modes(self, u: Array, modes: Sequence[Formula]) -> Array:
         """A column for each of these parts of the expression, for one call at each row of `u`."""
-        named = self._named(self.problem.mapping.to_physical(self._with_held(u)), len(u))
+        named = self._named(self.problem.mapping.to_physical(self._with_held(u)), len(u), modes)
         with np.errstate(all="ignore"):
             return np.column_stack([mode(**named) for mode in modes])
 
@@ -83,7 +83,7 @@ class Evaluator:
         x = problem.mapping.to_physical(self._with_held(u))
         if problem.model or (problem.is_cheap and not (problem.cache or problem.executor)):
             defined = np.isfinite(x).all(axis=1)
-            named = self._named(x, int(defined.sum()))
+            named = self._named(x, int(defined.sum()), [problem.limit_state])
             with np.errstate(all="ignore"):
                 values = np.where(defined, problem.limit_state(**named), np.nan)
         else:
@@ -122,16 +122,18 @@ class Evaluator:
             u[..., list(self.held)] = list(self.held.values())
         return u
 
-    def _named(self, x: Array, calls: int) -> dict[str, Any]:
-        """All that an expression may read at each row. Without a true model it costs `calls`."""
+    def _named(self, x: Array, calls: int, readers: Sequence[Any]) -> dict[str, Any]:
+        """All that these expressions read at each row. Without a true model it costs `calls`."""
         problem = self.problem
         named = dict(zip(problem.names, x.T, strict=True)) | problem.constants
-        if problem.model and not problem.emulator:
+        # A model may be there for the evidence alone.
+        needs_model = problem.model and (self.account.study or any(f.outputs for f in readers))
+        if needs_model and not problem.emulator:
             columns = (*problem.first_outputs,)
             return named | dict(zip(columns, self._outputs(x, columns).T, strict=True))
         self.account.spend(calls)
         self.account.show(calls)
-        return named | problem.emulator(named) if problem.model else named
+        return named | problem.emulator(named) if needs_model else named
 
     def _outputs(self, x: Array, columns: tuple[str, ...]) -> Array:
         """A wild step can overflow the transform, or make a parameter impossible. The model never
@@ -148,7 +150,7 @@ class Evaluator:
         names = self.problem.names
         return x[:, np.isin(names, self.runner.model.names)] if self.problem.model else x
 
-    def _first_outputs(self) -> dict[str, float]:
+    def first_outputs(self) -> dict[str, float]:
         store, problem = self.runner.store, self.problem
         for u in _FIRST_TRIES:
             x = problem.mapping.to_physical(np.full((1, problem.dimension), u))

@@ -10,8 +10,9 @@ from typing import Any
 
 from relia.errors import ProblemError, shorten, whole
 from relia.evaluation.working_folder import from_users_folder
+from relia.expressions.evidence import Evidence
 from relia.expressions.formula import Formula
-from relia.problem.arguments import have_expressions
+from relia.problem.arguments import needs_definitions
 from relia.problem.file_laws import read_variable
 from relia.problem.problem import Problem
 from relia.problem.spelling import DECIMAL_COMMA, by_known_key, known, number, plain
@@ -36,7 +37,10 @@ _SECTIONS = {
     "correlation": "correlations",
     "correlation_type": "correlationkind",
     "transform": "transformation",
+    "given": "",
+    "measurements": "measurement",
 }
+_READING = {"of": "", "value": "values reading readings", "std": "sd stdev stddev sigma σ"}
 _CORRELATION_TYPES = {"pearson": "", "spearman": "", "kendall": "", "normal": "gaussian copula"}
 _MISSING = "missing; `relia new` writes an example to start from"
 _TRANSFORMS = {"nataf": "", "third-moment": "thirdmoments 3m"}
@@ -50,7 +54,7 @@ def load(path: str | os.PathLike[str], **options: Any) -> Problem:
             arguments["limit_state"] = arguments.pop("model")
         if "limit_state" not in arguments:
             raise ProblemError(f"limit_state: {_MISSING}. For one in Python, give --model")
-        if callable(arguments["limit_state"]) and not have_expressions(arguments["variables"]):
+        if not needs_definitions(arguments):
             arguments["definitions"] = options.get("definitions")  # the file's served its own g
         return Problem(**arguments)
     except ProblemError as error:
@@ -62,15 +66,17 @@ def load(path: str | os.PathLike[str], **options: Any) -> Problem:
 def _names_outputs(arguments: dict[str, Any]) -> bool:
     """If not, the model replaces the file's limit state, which need not even be valid then."""
     text, definitions = arguments.get("limit_state"), arguments["definitions"] or {}
+    variables = arguments["variables"]
     if callable(text):  # given twice, which Problem refuses
         return True
     try:
-        return bool(
-            text and Formula(text, definitions, arguments["variables"], is_open=True).outputs
-        )
+        if not text or Formula(text, definitions, variables, is_open=True).outputs:
+            return bool(text)
     except ProblemError as error:
         warnings.warn(f"{error}; so the model is taken for the limit state", stacklevel=3)
         return False
+    observed = arguments["given"], arguments["measurements"]
+    return bool(Evidence(*observed, definitions, variables, is_open=True).outputs)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -158,14 +164,16 @@ def _arguments(document: dict[str, Any]) -> dict[str, Any]:
     given = by_known_key(document, _SECTIONS, "")
     if whole("format", given.get("format", 1)) > FORMAT_VERSION:
         raise ProblemError(f"format: {given['format']} needs a newer relia")
-    tables = {key: given.get(key, {}) for key in ("variables", "definitions", "correlation")}
+    names = "variables", "definitions", "correlation", "measurements"
+    tables = {key: given.get(key, {}) for key in names}
     for key, table in tables.items():
         if not isinstance(table, dict):
             raise ProblemError(f"{key}: must be a table, written [{key}]")
         for name, value in table.items():
             # TOML puts a key that follows a [table] inside it.
             is_setting = plain(name) in ("transform", "correlationtype") and isinstance(value, str)
-            if plain(name) == "limitstate" or is_setting:
+            is_condition = plain(name) == "given" and _is_comparison(value)
+            if plain(name) == "limitstate" or is_setting or is_condition:
                 raise ProblemError(f"{key}.{name}: move this line above the first [table]")
     if "variables" not in given:
         raise ProblemError(
@@ -194,7 +202,24 @@ def _arguments(document: dict[str, Any]) -> dict[str, Any]:
             given.get("correlation_type", "pearson"), _CORRELATION_TYPES, "type", "correlation_type"
         ),
         "title": given.get("title", ""),
+        "given": given.get("given"),
+        "measurements": {name: _reading(name, v) for name, v in tables["measurements"].items()},
     }
+
+
+def _is_comparison(value: Any) -> bool:
+    """Outside brackets, where no expression has one."""
+    return bool(re.search("[<>≤≥]", re.sub(r"\(.*\)", "", str(value), flags=re.DOTALL)))
+
+
+def _reading(name: str, entry: Any) -> Any:
+    if not isinstance(entry, dict):
+        return entry  # which Problem refuses
+    given = by_known_key(entry, _READING, key := f"measurements.{name}")
+    for part in given.keys() - {"of"}:
+        numbers = given[part] if isinstance(given[part], list) else [given[part]]
+        given[part] = [number(f"{key}.{part}", one) for one in numbers]
+    return given
 
 
 def _pairs(table: dict[str, Any]) -> dict[tuple[str, str], float]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from relia.errors import ProblemError, shorten, unknown
 from relia.evaluation.calling import ONE_NUMBER
+from relia.expressions.evidence import Evidence
 from relia.expressions.formula import Formula
 
 
@@ -37,11 +38,15 @@ def without_outputs(
 
 
 def over_columns(
-    formula: Formula, columns: tuple[str, ...], variables: Collection[str], inputs: Collection[str]
-) -> tuple[Formula, str]:
-    """The formula in the model's columns, such as stress[3], and a warning if it was set aside."""
+    formula: Formula,
+    evidence: Evidence,
+    columns: tuple[str, ...],
+    variables: Collection[str],
+    inputs: Collection[str],
+) -> tuple[Formula, Evidence, str]:
+    """Both in the model's columns, such as stress[3], and a warning if g was set aside."""
     warning, names = "", dict.fromkeys(column.partition("[")[0] for column in columns)
-    if columns == ONE_NUMBER and list(formula.outputs) != list(columns):
+    if columns == ONE_NUMBER and {*formula.outputs, *evidence.outputs} != {*columns}:
         warning = (
             "The model returned one number, so that is the limit state, and "
             f"{shorten(formula.text)} was not used. To use it, return a dictionary of outputs."
@@ -51,8 +56,10 @@ def over_columns(
         raise ProblemError(
             f"the model's output {taken[0]} has the name of a variable or definition"
         )
-    for name in formula.outputs:
-        if name not in names:
-            raise ProblemError(f"limit_state: {unknown('name', name, [*names, *variables])}")
+    readers = [("limit_state", formula), *((one.key, one.formula) for one in evidence.observations)]
+    for key, reader in readers:
+        for name in reader.outputs:
+            if name not in names and name not in columns:
+                raise ProblemError(f"{key}: {unknown('name', name, [*names, *variables])}")
     lengths = Counter(column.partition("[")[0] for column in columns if column not in names)
-    return formula.with_arrays(lengths, inputs), warning
+    return formula.with_arrays(lengths, inputs), evidence.with_arrays(lengths, inputs), warning

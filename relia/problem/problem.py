@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -14,6 +14,7 @@ from relia.errors import ProblemError, finite, positive, shorten
 from relia.evaluation.cache import Cache
 from relia.evaluation.calling import ONE_NUMBER, Model
 from relia.evaluation.fingerprint import fingerprint
+from relia.expressions.evidence import Evidence
 from relia.expressions.formula import Formula
 from relia.joint.arrays import constants_of, elements_of, law_of, scalars_of
 from relia.joint.transforms import Transform
@@ -25,10 +26,11 @@ from relia.problem.arguments import (
     checked_model_id,
     checked_variables,
     have_expressions,
+    needs_definitions,
 )
 from relia.problem.correlations import correlation_matrix, over_elements
 from relia.problem.outputs import inputs_of, over_columns, without_outputs
-from relia.records import Array
+from relia.records import Array, Mask
 
 Correlation = Mapping[tuple[str, str], float] | ArrayLike | None
 
@@ -56,6 +58,9 @@ class Problem:
     cache: an SQLite file that keeps every run, by its inputs.
     model_id: names the model to the cache, which then takes it on trust.
     timeout: the seconds after which a run is ended, and has failed.
+    given: a condition that has been seen to hold, such as "R > 1500", or a list of them.
+    measurements: by name, each a mapping with the expression `of`, and the `value` that was read
+        with a normal error of standard deviation `std`.
 
     The attribute `warnings` has sentences on input that may not have been read as it was meant.
     """
@@ -78,6 +83,8 @@ class Problem:
         model_id: str | float | None = None,
         model: Callable[..., Any] | None = None,
         timeout: float | None = None,
+        given: str | Sequence[str] | None = None,
+        measurements: Mapping[str, Mapping[str, Any]] | None = None,
         _warned: Mapping[str, str] | None = None,  # by topic, of the problem that this replaces
     ) -> None:
         self.variables = checked_variables(variables)
@@ -103,8 +110,10 @@ class Problem:
             self.random, self.correlation, transform, correlation_type, in_fields
         )
         self.dimension = self.mapping.cholesky.shape[1]
+        is_open = model is not None and isinstance(limit_state, str)
+        self.evidence = Evidence(given, measurements, self.definitions, self.variables, is_open)
         self._stated = limit_state = _stated(limit_state, model, self)
-        has_outputs = isinstance(limit_state, Formula) and bool(limit_state.outputs)
+        has_outputs = isinstance(limit_state, Formula) and is_open
         self.model = model if has_outputs else None
         taken = inputs_of(self.model, self.variables) if self.model else self.variables
         self.inputs = [one for name in taken for one in elements_of(name, self.variables[name])]
@@ -148,6 +157,8 @@ class Problem:
             "target_beta": self.target_beta,
             "executor": self.executor,
             "timeout": self.timeout,
+            "given": self.evidence.given,
+            "measurements": self.evidence.measurements,
             "_warned": {
                 topic: doubt
                 for topic, doubt in self._doubts.items()
@@ -160,8 +171,7 @@ class Problem:
             same["vectorized"] = self.vectorized
         if isinstance(self._stated, Formula) and isinstance(changes.get("limit_state", ""), str):
             same["limit_state"], same["model"] = self._stated.text, self.model
-        variables = changes.get("variables", self.variables)
-        if isinstance((same | changes)["limit_state"], str) or have_expressions(variables):
+        if needs_definitions(same | changes):
             same["definitions"] = self.definitions
         return Problem(**same | changes)
 
@@ -185,8 +195,8 @@ class Problem:
     def learn_outputs(self, outputs: dict[str, float]) -> None:
         """Those of one run, by column, which show what the limit state's names stand for."""
         if isinstance(self._stated, Formula):
-            self.limit_state, doubt = over_columns(
-                self._stated, (*outputs,), self.variables, self.inputs
+            self.limit_state, self.evidence, doubt = over_columns(
+                self._stated, self.evidence, (*outputs,), self.variables, self.inputs
             )
             if doubt and doubt not in self.warnings:
                 self.warnings += (doubt,)
@@ -202,6 +212,12 @@ class Problem:
         same.first_outputs = dict.fromkeys(ONE_NUMBER, 1.0)
         return same
 
+    def without_evidence(self) -> "Problem":
+        """Unlike `replace`, this keeps the cache."""
+        same = copy.copy(self)
+        same.evidence = Evidence(None, None, {}, {}, is_open=False)
+        return same
+
     def with_target(self, beta: float) -> "Problem":
         """Unlike `replace`, this keeps the cache."""
         same = copy.copy(self)
@@ -212,6 +228,14 @@ class Problem:
         """Of the random variables that the mode depends on; the first, if there is none."""
         used = self.mapping.with_ancestors(mode.variables)
         return [i for i, name in enumerate(self.names) if name in used] or [0]
+
+    def directions(self, names: Iterable[str] | None = None) -> Mask:
+        """The coordinates of u that these variables depend on; by default, those that g may."""
+        g = self.limit_state
+        if names is None:
+            names = g.variables if isinstance(g, Formula) else self.names
+        used = self.mapping.with_ancestors(names)
+        return np.asarray(self.mapping.cholesky[[name in used for name in self.names]].any(axis=0))
 
     def part(self, mode: Formula) -> "Problem":
         """One mode of this problem's expression, in the random variables that it depends on."""
@@ -226,7 +250,7 @@ class Problem:
 
     def with_mode(self, mode: Formula) -> "Problem":
         """One mode of this problem's expression, in all the variables."""
-        alone = copy.copy(self)
+        alone = self.without_evidence()
         alone.limit_state, alone.gradient = mode, None
         if not mode.outputs:
             alone.model = alone.executor = alone.cache = None
@@ -261,7 +285,8 @@ class Problem:
 
     def __repr__(self) -> str:
         lines = [self.title or "Problem", f"  g = {self.statement}"]
-        return "\n".join(lines + [f"  {name} = {law!r}" for name, law in self.variables.items()])
+        lines += [f"  {name} = {law!r}" for name, law in self.variables.items()]
+        return "\n".join(lines + [f"  given {self.evidence!r}"] * bool(self.evidence))
 
 
 def check_problem(problem: object) -> None:
@@ -276,11 +301,11 @@ def _stated(limit_state: Any, model: Any, problem: Problem) -> Any:
     if isinstance(limit_state, str):
         is_open = model is not None
         formula = Formula(limit_state, problem.definitions, problem.variables, is_open=is_open)
-        return formula if formula.outputs or model is None else model
+        return formula if formula.outputs or problem.evidence.outputs or not is_open else model
     if (limit_state is None) == (model is None):
         raise ProblemError(
             "give a limit_state, a model, or a model and an expression of its outputs"
         )
-    if problem.definitions and not problem.laws_have_expressions:
+    if problem.definitions and not (problem.laws_have_expressions or problem.evidence):
         raise ProblemError("definitions need a limit_state that is an expression")
     return model if limit_state is None else limit_state

@@ -140,11 +140,13 @@ class Explorer:
         """
         if self._exhausted or not abs(self._origin.g) > 0:
             return
-        among = np.ones(len(self._origin.u), dtype=bool)
+        if not (among := self._origin.evaluator.problem.directions()).any():
+            return
         beyond = self._survey(share, among, _FIRST_SURVEY)
         # Known modes drown out the rest, so look again with the variables that drive them at rest.
         while self.found and not self.cut_short:
             idle = np.abs([known.alpha for known in self.found]).max(axis=0) < _IDLE
+            idle &= among
             if not 1 < idle.sum() < among.sum():  # one alone has been tried along its axis
                 break
             among = idle

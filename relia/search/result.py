@@ -15,6 +15,8 @@ from relia.problem.problem import Problem
 from relia.records import Array, Record
 from relia.search.status import MESSAGES, Status
 
+UNCONDITIONAL = "It is not conditional on the evidence."
+
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
@@ -110,10 +112,11 @@ def found(
     problem, u, beta = evaluator.problem, history[-1].u, history[-1].beta
     importance = importance_of(problem, alpha)
     warning = fold_warning("the design point lies", folded(problem, u, importance))
+    aside = UNCONDITIONAL * bool(problem.evidence)
     return FormResult(
         method=method,
         status=Status.CONVERGED,
-        message=" ".join(filter(None, [MESSAGES[Status.CONVERGED], remark, warning])),
+        message=" ".join(filter(None, [MESSAGES[Status.CONVERGED], remark, warning, aside])),
         beta=beta,
         pf=float(special.ndtr(-beta)),
         u=u,

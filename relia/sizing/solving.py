@@ -19,6 +19,7 @@ from relia.probability.automatic import (
     DEFAULT_MAX_CALLS,
     LEAST_CALLS,
     FailureProbability,
+    learn_evidence,
     sample,
 )
 from relia.probability.first_order import (
@@ -37,6 +38,7 @@ from relia.probability.surrogate.study import (
     study_of,
     summary_of,
 )
+from relia.probability.updating.posterior import Implausible
 from relia.problem.evaluator import Evaluator
 from relia.problem.parameters import Parameter
 from relia.problem.problem import Problem
@@ -108,7 +110,7 @@ def solve_for(
 
     beta: by default the problem's `target_beta`.
     bounds: where to look. Without them the value keeps its sign, and may change a millionfold.
-    sampled: solve on the β of `failure_probability`, not of FORM.
+    sampled: solve on the β of `failure_probability`, not of FORM. Evidence implies it.
 
     Raises ProblemError, with the range of β that was reached, if no value gives the target.
     """
@@ -138,6 +140,7 @@ def solve(
     check_options(seed, on_nan)
     if (target := problem.target_beta if beta is None else finite("beta", beta)) is None:
         raise ProblemError(f"to solve for {name}, give a target_beta")
+    sampled = sampled or bool(problem.evidence)
     solver = _Solver(account, parameter, target, Scale(parameter.value, bounds))
     if study := study_of(problem, account, seed, on_nan, name, target):
         return _by_study(study, parameter, target, bounds, sampled), None
@@ -146,7 +149,7 @@ def solve(
         try:
             s = solver.by_sampling(s, seed, on_nan) if sampled else s
         except ModelError as stopped:
-            if s is None:
+            if s is None or problem.evidence:
                 raise
             return solver.solution(s, sampled=False), stopped
     except BudgetSpent:
@@ -177,6 +180,7 @@ def _by_study(
 
     journal = study.journal(problem, name, target, bounds, sampled)
     if not study.has_settled(journal):
+        learn_evidence(study, problem)
         study.prepare(problem, [parameter.at(scale.value(scale.start + s)) for s in _SCOUTED])
         value, step = study.checked(problem, question, 2 * ROUNDS)
         journal.add(step | {"value": value})
@@ -246,9 +250,12 @@ class _Solver:
                 self.account.afford(_SAMPLINGS * LEAST_CALLS)
                 with self.account.allowing(self.account.left / _SAMPLINGS):
                     evaluator = Evaluator(self.problem_at(at), self.account)
-                    self.samplings[at] = sample(
-                        evaluator, seed, on_nan, self.designs[at], _SAMPLED_COV
-                    )
+                    try:
+                        found = sample(evaluator, seed, on_nan, self.designs[at], _SAMPLED_COV)
+                    except Implausible as doubt:
+                        self.trouble = str(doubt)
+                        return math.nan
+                self.samplings[at] = found
             found = self.samplings[at]
             error = found.std_error * math.sqrt(2 * math.pi * math.exp(min(found.beta**2, 700)))
             return self.gap(found.beta, min(error, 0.1) if found.std_error else 0.0)
@@ -326,6 +333,8 @@ class _Solver:
         sampling, design = self.samplings[s] if sampled else None, self.designs[s]
         beta, system = sampling.beta if sampling else self.index(s), self.systems[s]
         message = f"Solved on the beta of {'sampling' if sampled else basis_of(design, system)}."
+        if self.parameter.problem.evidence:
+            message = "Solved on the beta of sampling, given the evidence."
         if design.modes and not (sampled or system):
             message += f" Warning: {NO_SYSTEM} Solve on sampling instead."
         if not sampled and abs(beta - self.target) > _NOISY:

@@ -17,6 +17,7 @@ from relia.probability.automatic import (
     DEFAULT_MAX_CALLS,
     LEAST_CALLS,
     FailureProbability,
+    learn_evidence,
     sample,
 )
 from relia.probability.first_order import SystemProbability, first_order, index_of
@@ -56,11 +57,22 @@ class Sweep(Record):
     systems: tuple[SystemProbability | None, ...]
     error: str | None  # the first failure of the model; the values that it cost are NaN
     message: str = ""  # what rests on a surrogate
+    is_conditional: bool = False
 
     @property
     def beta(self) -> Array:
-        """By FORM, over all modes: infinite where g never changes sign, and NaN if it failed."""
+        """By FORM, over all modes: infinite where g never changes sign, and NaN if it failed.
+
+        Given evidence it is that of sampling, since FORM leaves the evidence out.
+        """
+        if self.is_conditional:
+            return np.array([found.beta for found in self.samplings])
         return np.array(list(map(index_of, self.forms, self.systems)))
+
+    @property
+    def pf_before(self) -> Array:
+        """The sampled Pf without the evidence, if there is any."""
+        return np.array([s.update.before.pf if s.update else math.nan for s in self.samplings])
 
     @property
     def nearest_beta(self) -> Array:
@@ -76,16 +88,22 @@ class Sweep(Record):
             "beta": (number(beta, ".3f") for beta in self.beta),
             "Pf": (number(pf, ".2e") for pf in self.pf),
         }
+        intervals = (" to ".join(number(e, ".2e") for e in s.interval) for s in self.samplings)
+        if self.is_conditional:
+            columns["95% interval"] = intervals
+            columns["Pf without evidence"] = (number(pf, ".2e") for pf in self.pf_before)
+            return self._table_of(columns)
         if any(self.systems):
             columns["Nearest point"] = (number(beta, ".3f") for beta in self.nearest_beta)
         if self.samplings:
             columns["Sampled beta"] = (number(found.beta, ".3f") for found in self.samplings)
             columns["Sampled Pf"] = (number(found.pf, ".2e") for found in self.samplings)
-            columns["95% interval"] = (
-                " to ".join(number(end, ".2e") for end in s.interval) for s in self.samplings
-            )
+            columns["95% interval"] = intervals
         if any(remarks := list(map(_remark, self.forms, self.systems))):
             columns["Governed by" if all(f.converged for f in self.forms) else "Remark"] = remarks
+        return self._table_of(columns)
+
+    def _table_of(self, columns: dict[str, Iterable[str]]) -> Table:
         rows = zip((f"{value:.6g}" for value in self.values), *columns.values(), strict=True)
         return Table(f"Beta against {self.name}", [self.name, *columns], rows)
 
@@ -107,6 +125,8 @@ class Sweep(Record):
             "sampled_pf": [found.pf for found in self.samplings] or None,
             "sampled_interval": [found.interval for found in self.samplings] or None,
             "calls": self.calls,
+            "conditional": self.is_conditional,
+            "pf_before": self.pf_before if self.is_conditional else None,
         }
 
     @property
@@ -132,7 +152,8 @@ def sweep(
 ) -> Sweep:
     """β at each of the `values` of a constant, or of a parameter such as "R.mean".
 
-    sampled: also run `failure_probability` at each. `max_calls` is for all the values together.
+    sampled: also run `failure_probability` at each; evidence implies it. `max_calls` is for all the
+        values together.
 
     If the model fails at some values, the others are kept, and `error` says where and why.
     """
@@ -171,6 +192,7 @@ def swept(
     """`sweep`, on the account of a larger analysis."""
     numbers, before = checked_values(problem, name, values), account.calls
     check_options(seed, on_nan)
+    sampled = sampled or bool(problem.evidence)
     if study := study_of(problem, account, seed, on_nan, name, numbers.tolist()):
         return _by_study(study, problem, name, numbers, sampled)
     evaluators = [Evaluator(Parameter(problem, name).at(value), account) for value in numbers]
@@ -203,7 +225,13 @@ def swept(
             samplings[k] = sample(evaluator, seed, on_nan, forms[k])
     error = f"at {name} = {errors[0][0]:g} of the sweep, {errors[0][1]}" if errors else None
     calls, target = account.calls - before, problem.target_beta
-    return Sweep(name, numbers, tuple(forms), tuple(samplings), target, calls, systems, error)
+    curve = Sweep(name, numbers, tuple(forms), tuple(samplings), target, calls, systems, error)
+    doubts = (
+        f"Warning: at {name} = {value:g}, {doubt}"
+        for value, found in zip(numbers, samplings, strict=False)
+        for doubt in (found.update.warnings if found.update else ())
+    )
+    return replace(curve, is_conditional=bool(problem.evidence), message=next(doubts, ""))
 
 
 def _by_study(study: Study, problem: Problem, name: str, values: Array, sampled: bool) -> Sweep:
@@ -211,12 +239,14 @@ def _by_study(study: Study, problem: Problem, name: str, values: Array, sampled:
     before, journal = study.account.calls, study.journal(problem, name, values.tolist())
 
     def question(emulated: Problem, sampled: bool = False) -> tuple[Sweep, Points]:
+        emulated = emulated if sampled else emulated.without_evidence()
         curve = swept(
             Account(FREE_CALLS), emulated, name, values, sampled, study.seed, study.on_nan
         )
         return curve, [*zip(map(Parameter(emulated, name).at, values), curve.forms, strict=True)]
 
     if not study.has_settled(journal):
+        learn_evidence(study, problem)
         study.prepare(problem, map(Parameter(problem, name).at, values))
         journal.add(study.checked(problem, question)[1])
     remark = remark_on(journal.steps[-1]["miss"], "The sweep", "its values")
@@ -226,7 +256,9 @@ def _by_study(study: Study, problem: Problem, name: str, values: Array, sampled:
         else " Its beta is FORM's; --sampled or sampled=True adds sampling, for no more runs."
     )
     curve = question(study.emulated(problem), sampled)[0]
-    return replace(curve, calls=study.account.calls - before, message=remark)
+    return replace(
+        curve, calls=study.account.calls - before, message=f"{remark} {curve.message}".rstrip()
+    )
 
 
 def _unsampled(design: FormResult) -> FailureProbability:

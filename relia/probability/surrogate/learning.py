@@ -53,6 +53,7 @@ def suits(sampler: Sampler) -> bool:
 
 def journal_of(problem: Problem, *question: object) -> Journal:
     copula = problem.correlation.tolist(), problem.correlation_type, problem.transform
+    question += (problem.evidence,) * bool(problem.evidence)
     key = digest(repr((problem.variables, problem.definitions, copula, question)))
     return Journal(problem.cache, key)
 

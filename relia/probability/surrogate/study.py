@@ -41,6 +41,7 @@ _LEAST_SHARE = 1 / 4  # of max_calls, for a problem that finds the rest of its r
 _PREPARING, _SCOUTING = 0.4, 0.15  # of max_calls: before a parameter is varied, and to vary it
 _MOST_SCOUTED, _MOST_CHECKED = 5, 12  # values of a sweep, evenly spaced
 _PREPARED_COV = 0.1
+_MOST_WITH_EVIDENCE = 1_000  # calls of a model of one number; with more, it is sampled itself
 _STEP = 1e-4  # of the differences on the emulator
 
 
@@ -56,7 +57,11 @@ def study_of(
     is_small = LEAST_BUDGET <= account.budget <= MOST_BUDGET and problem.dimension <= MOST_VARIABLES
     account.is_tolerant = is_small or (on_nan != "error" and bool(problem.model or problem.timeout))
     account.is_open = True
-    if is_small and (problem.model or inherits(problem, account, seed, *question)):
+    if problem.evidence and not problem.model:
+        is_small = is_small and account.budget <= _MOST_WITH_EVIDENCE and not problem.gradient
+    if is_small and (
+        problem.model or problem.evidence or inherits(problem, account, seed, *question)
+    ):
         account.study = Study(problem.with_output(), account, seed, on_nan)
     return account.study
 
@@ -71,12 +76,14 @@ class Study:
 
     def __init__(self, problem: Problem, account: Account, seed: int | None, on_nan: str) -> None:
         self.account, self.seed, self.on_nan = account, seed, on_nan
-        store = Evaluator(problem, account).runner.store
+        evaluator = Evaluator(problem, account)
+        evaluator.first_outputs()  # a model of one number may not have been run yet
+        store = evaluator.runner.store
         assert store and isinstance(problem.limit_state, Formula)
         self.store, self.formula, self.stored = store, problem.limit_state, len(store.inputs)
         self.stored -= account.new_runs - len(account.failures)
         account.served |= set(range(len(store.inputs)))
-        self.emulator = Emulator(problem, store, self.formula.outputs)
+        self.emulator = Emulator(problem, store, {*self.formula.outputs, *problem.evidence.outputs})
         self.inquiries: dict[str, Inquiry] = {}
         self.misses, self._fitted = list[float](), -1
 
@@ -146,7 +153,7 @@ class Study:
 
     def prepare(self, problem: Problem, variants: Iterable[Problem]) -> None:
         """Learn enough to answer for the variants, whose model may take other constants."""
-        wanted = int(_PREPARING * self.account.budget)
+        problem, wanted = problem.without_evidence(), int(_PREPARING * self.account.budget)
         if (known := len(self.emulator.runs()[0])) < wanted:
             inquiry = self.inquiry(problem)
             inquiry.run(inquiry.runs + wanted - known, _PREPARED_COV)

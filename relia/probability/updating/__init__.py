@@ -1,0 +1,1 @@
+"""Pf given what has been observed of a structure."""
