@@ -20,6 +20,7 @@ from benchmarks import (
     search_figure,
     surrogate_parts,
 )
+from benchmarks.evidence import conditional_table
 from benchmarks.outputs import tables
 from relia.compendium.comparison_plots import performance_profile
 from relia.paths import ROOT
@@ -83,7 +84,12 @@ def outputs(pool: Executor) -> None:
         write(block, table.markdown())
 
 
-PARTS = {part.__name__: part for part in (timed, unseen, mechanisms, sampling, surrogate, outputs)}
+def standing(pool: Executor) -> None:
+    write("standing", conditional_table(pool).markdown())
+
+
+_PARTS = timed, unseen, mechanisms, sampling, surrogate, outputs, standing
+PARTS = {part.__name__: part for part in _PARTS}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

@@ -1,6 +1,6 @@
 """Problems with evidence, each with its conditional Pf by a closed form or by quadrature.
 
-The true values use NumPy and SciPy alone.
+The true values use NumPy and SciPy alone. `FILES` has two problems of arrays without evidence too.
 """
 
 import math
@@ -8,7 +8,8 @@ import math
 import numpy as np
 from scipy import linalg, stats
 
-from relia import Discrete, Gumbel, Lognormal, Normal, Problem, RandomArray, Uniform, Weibull
+from relia import Discrete, Gumbel, Lognormal, Normal, Problem, RandomArray, Uniform, Weibull, load
+from relia.paths import ROOT
 
 PHI, YEARS = stats.norm.cdf, np.arange(1, 51)
 PLATE = {"f": Lognormal(300, cov=0.08), "v": Lognormal(0.05, cov=0.5), "S": Gumbel(1000, cov=0.2)}
@@ -55,6 +56,36 @@ def linear_posterior(covariance, rows, values, std, weights):
     )
     left = covariance - covariance @ rows.T @ gain
     return weights @ gain.T @ values, math.sqrt(weights @ left @ weights)
+
+
+def published(name):
+    return load(ROOT / "tests" / "fixtures" / "problems" / f"{name}.toml")
+
+
+def fifty_years():
+    f, v, density = plate()
+    return published("fifty-years"), average(1 - survival(f, v, YEARS), density)
+
+
+def proof_load():
+    a, b, density = grid(600, 3000)
+    f, v = lognormal(a, 300, 0.08), lognormal(b, 0.05, 0.5)
+    failing = gumbel(1000, 0.2).sf(f * (12 - 50 * v))
+    return published("proof-load"), average(failing, density * (f * (12 - 49 * v) > 1500))
+
+
+def measured_frame():
+    a, b, density = grid(2000, 2000)
+    lower, upper = (
+        29.7e6 * np.exp(0.510237 + 0.497868 * a),
+        29.7e6 * np.exp(0.169578 + 0.626675 * b),
+    )
+    trace, determinant = (lower + upper) / 16.5e3 + upper / 16.1e3, lower * upper / 16.5e3 / 16.1e3
+    for sign, frequency in ((-1, 3.13), (1, 9.83)):
+        squared = (trace + sign * np.sqrt(trace**2 - 4 * determinant)) / 2
+        density = density * reading(squared / (2 * math.pi * frequency) ** 2, 1, 0.0625)
+    edge = (math.log(0.45) - 0.510237) / 0.497868
+    return published("measured-frame"), average(np.clip((edge - a) / 0.008 + 0.5, 0, 1), density)
 
 
 def linear(count, std, size=12):
@@ -240,6 +271,12 @@ def a_likely_failure():
     return problem, PHI(0.4 / math.sqrt(1.2))
 
 
+FILES = {
+    "`fifty-years.toml`": fifty_years,
+    "`field.toml`": lambda: (published("field"), 7.1936e-4),
+    "`proof-load.toml`": proof_load,
+    "`measured-frame.toml`": measured_frame,
+}
 DEVELOPED = {
     "Linear, 1 reading": lambda: linear(1, 0.5),
     "Linear, 10 readings": lambda: linear(10, 0.3),

@@ -17,7 +17,7 @@ from relia.probability.mixture import Gaussian, Mixture
 from relia.probability.sampler import RunningMean, Sampler
 from relia.probability.subset import last_level
 from relia.probability.updating.likelihood import Likelihood
-from relia.probability.updating.peaks import Part, Peak, peak_from
+from relia.probability.updating.peaks import COARSE_STEP, Part, Peak, peak_from
 from relia.probability.updating.posterior import Posterior, are_one
 from relia.probability.updating.ridges import law_at
 from relia.probability.updating.weighted import Weighted
@@ -37,6 +37,9 @@ _EXPLAINED = 0.75  # of the way to a known peak's plane
 _BOUND_QUANTILE = 0.98  # of the posterior's weights; the subset only has to find a region
 _STRAY_SHARE = 0.3  # its first weight in the mixture, until samples tell more
 _LEAST_DEGREES = 3  # of freedom; with fewer, the samples cannot tell their own error
+# A mean that took so many samples for each effective one, and is still this poor, has not seen its
+# own tail. On precise readings of curved sums, such estimates were off by up to 2.6 times.
+_UNEVEN, _UNEVEN_COV, _UNEVEN_FACTOR = 300, 0.08, 3.0
 _CHAIN_REDUNDANCY, _WARM_UP_ROUNDS = 4, 8
 
 
@@ -122,7 +125,7 @@ class Conditional:
         shares = zip(variances, means, strict=True)
         degrees = sum(variances) ** 2 / (sum(v**2 / max(1, one.degrees) for v, one in shares) or 1)
         pf = failures.mean / self.posterior.total.mean
-        return from_mean(
+        estimate = from_mean(
             "conditional-importance-sampling",
             pf,
             pf * math.sqrt(sum(variances)),
@@ -130,6 +133,17 @@ class Conditional:
             f"{failures.count:,} samples from a mixture fitted to {self.sampling.proposal.regions} "
             "failure region(s), each weighted by the likelihood of the evidence.",
             degrees=degrees,
+        )
+        costs = (
+            v * one.count for v, one in zip(variances, means, strict=True) if v > _UNEVEN_COV**2
+        )
+        if max(costs, default=0) < _UNEVEN:
+            return estimate
+        low, high = estimate.interval
+        return replace(
+            estimate,
+            interval=(low / _UNEVEN_FACTOR, min(1.0, high * _UNEVEN_FACTOR)),
+            message=f"{estimate.message} Their weights are very uneven, so the interval was widened.",
         )
 
     def _counted(self, more: float) -> Estimate:
@@ -175,6 +189,7 @@ class Conditional:
         margin: Part = (
             lambda u: -(evaluator.modes(u, [mode]) if mode else evaluator.values(u)),
             evaluator.problem.directions(mode.variables if mode else None),
+            COARSE_STEP,
         )
         found = peak_from(self.likelihood, start, margin)
         if found and not any(are_one(found, known) for known in self.peaks):

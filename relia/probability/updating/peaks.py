@@ -16,9 +16,11 @@ from relia.probability.updating.likelihood import Likelihood
 from relia.records import Array, Mask
 from relia.search.point import norm
 
-Part = tuple[Callable[[Array], Array], Mask]  # columns at each point, and the u that they depend on
+# Columns at each point, the u that they depend on, and the step of their differences.
+Part = tuple[Callable[[Array], Array], Mask, float]
 
-_STEP = 1e-4  # of the differences; a model's rounding matters more here than their error
+_STEP = 1e-4  # a precise reading's ridge is narrow, so its direction must be exact
+COARSE_STEP = 0.1  # for g, whose rounding matters more here than the differences' error
 _MOST_STEPS, _LONGEST_STEP, _SETTLED = 30, 2.0, 0.03  # in u
 _INSIDE, _OUTSIDE = 1e-3, 0.1  # standard deviations: aimed within a margin, and accepted beyond it
 _MOST_MARGINS = 30  # the nearest; the others do not bind in one step
@@ -51,7 +53,7 @@ class Peak:
 
 def peak_from(likelihood: Likelihood, start: Array, *more: Part) -> Peak | None:
     """The best point on the way that breaks no margin. `more` are margins beside the evidence's."""
-    parts, u = [(likelihood.terms, likelihood.directions), *more], start.copy()
+    parts, u = [(likelihood.terms, likelihood.directions, _STEP), *more], start.copy()
     held = list(likelihood.problem.discrete)
     for i, law in likelihood.problem.discrete.items():
         u[i] = law.medians[law.index(u[i])]
@@ -87,10 +89,10 @@ def peak_from(likelihood: Likelihood, start: Array, *more: Part) -> Peak | None:
 def _tangent(part: Part, u: Array, held: list[int]) -> tuple[Array, Array]:
     function, moved = part[0], np.setdiff1d(np.flatnonzero(part[1]), held)
     points = np.tile(u, (1 + len(moved), 1))
-    points[1 + np.arange(len(moved)), moved] += _STEP
+    points[1 + np.arange(len(moved)), moved] += part[2]
     found = function(points).reshape(len(points), -1)
     slopes = np.zeros((found.shape[1], len(u)))
-    slopes[:, moved] = np.nan_to_num((found[1:] - found[0]).T / _STEP, posinf=0, neginf=0)
+    slopes[:, moved] = np.nan_to_num((found[1:] - found[0]).T / part[2], posinf=0, neginf=0)
     return found[0], slopes
 
 

@@ -14,7 +14,7 @@ from relia.probability.updating.likelihood import Likelihood
 from relia.probability.updating.peaks import Peak
 from relia.records import Array, Mask
 
-_ROUNDS = 6  # of Broyden's method
+_MOST_ROUNDS, _ON_CREST, _TINY = 25, 0.2, 1e-300  # of Broyden's method; in widths of the ridge
 _PROBES, _PROBE_SPREAD, _STRAIGHT = 16, 1.5, 0.7  # the last in widths of the ridge
 _BLOCK_NUMBERS = 2**21
 _MOVED = 0.1  # in v; a coordinate that a condition has moved so far is fitted too
@@ -50,36 +50,35 @@ class Ridge:
 
     def _crests(self, u: Array) -> Array:
         """The likeliest coordinates across the ridge, at each point's place along it."""
-        peak, readings = self.peak, self._likelihood.readings
+        peak, readings, rows = self.peak, self._likelihood.readings, np.arange(len(u))
         along, across = u - u @ peak.axes.T @ peak.axes, np.tile(peak.axes @ peak.u, (len(u), 1))
-
-        def errors_at(s: Array) -> tuple[Array, Array]:
-            errors = self._likelihood.terms(along + s @ peak.axes)[:, :readings]
-            costs = np.square(s).sum(axis=1) + np.square(errors).sum(axis=1)
-            return np.where(np.isfinite(costs)[:, None], errors, 0.0), np.nan_to_num(
-                costs, nan=np.inf
-            )
-
         slopes, reach = np.tile(peak.slopes @ peak.axes.T, (len(u), 1, 1)), np.ones((len(u), 1))
-        errors, costs = errors_at(across)
-        for _ in range(_ROUNDS):
-            curvature = np.eye(len(peak.axes)) + slopes.mT @ slopes
+
+        def errors_at(s: Array) -> Array:
+            return self._likelihood.terms(along[rows] + s @ peak.axes)[:, :readings]
+
+        def cost(s: Array, errors: Array) -> Array:
+            return np.asarray(np.square(s).sum(axis=1) + np.square(errors).sum(axis=1))
+
+        errors = errors_at(across)
+        rows = rows[np.isfinite(cost(across, errors))]
+        for _ in range(_MOST_ROUNDS):
+            if not len(rows):
+                break
+            s, r, own = across[rows], errors[rows], slopes[rows]
+            curvature = np.eye(len(peak.axes)) + own.mT @ own
             steps = (
-                -reach
-                * np.linalg.solve(curvature, across[..., None] + slopes.mT @ errors[..., None])[
-                    ..., 0
-                ]
+                -reach[rows]
+                * np.linalg.solve(curvature, s[..., None] + own.mT @ r[..., None])[..., 0]
             )
-            new_errors, new_costs = errors_at(across + steps)
-            better = new_costs < costs
-            missed = new_errors - errors - (slopes @ steps[..., None])[..., 0]
-            turn = steps / (
-                np.square(steps).sum(axis=1, keepdims=True) + (peak.spreads.min() / 100) ** 2
-            )
-            slopes[better] += missed[better, :, None] * turn[better, None]
-            across[better] += steps[better]
-            errors[better], costs[better] = new_errors[better], new_costs[better]
-            reach = np.where(better[:, None], 1.0, reach / 3)
+            found = errors_at(s + steps)
+            better = cost(s + steps, found) < cost(s, r)
+            missed = found - r - (own @ steps[..., None])[..., 0]
+            turn = steps / (np.square(steps).sum(axis=1, keepdims=True) + _TINY)
+            taken, reach[rows] = rows[better], np.where(better[:, None], 1.0, reach[rows] / 3)
+            slopes[taken] += missed[better, :, None] * turn[better, None]
+            across[taken], errors[taken] = (s + steps)[better], found[better]
+            rows = rows[np.linalg.norm(steps / peak.spreads, axis=1) > _ON_CREST]
         return across
 
 
