@@ -195,7 +195,7 @@ def a_crack_too_small_to_read():
     return problem, average(start * np.exp(30 * rate) > 15, weights)
 
 
-# The problems from here on were first run when the estimator was finished.
+# The problems from here on are held out: change nothing for their sake.
 
 
 def ten_curved_readings():

@@ -40,7 +40,9 @@ def test_problem_files(name, tmp_path):
         assert relia.form(relia.load(tmp_path / "p.toml")).converged
 
 
-@pytest.mark.parametrize("name", ["README.md", "command-line.md", "sizing.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "command-line.md", "sizing.md", "standing-structures.md"]
+)
 @pytest.mark.slow
 def test_commands(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

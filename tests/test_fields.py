@@ -184,3 +184,9 @@ def test_a_bad_array_is_named(tmp_path, variables, limit_state, cause):
 def test_the_counts_have_a_limit_in_all():
     with pytest.raises(relia.ProblemError, match="add up to 2,400"):
         Problem(dict.fromkeys("abc", RandomArray(Normal(0, 1), 800)), "sum(a)")
+
+
+def test_modes_that_the_calls_did_not_reach_widen_the_interval():
+    problem = Problem({"S": RandomArray(Normal(0, 1), 300)}, "5 - max(S)")
+    low, high = relia.failure_probability(problem, max_calls=4_100).interval
+    assert low < 300 * stats.norm.cdf(-5) < high

@@ -241,12 +241,7 @@ class Analysis(Record):
         """
         if compare_methods is None:
             compare_methods = self.problem.is_cheap
-        sections = {
-            "evidence": self._update,
-            "modes": self.modes,
-            "sweep": self.sweep,
-            "methods": compare_methods,
-        }
+        sections = {"modes": self.modes, "sweep": self.sweep, "methods": compare_methods}
         with house_style():
             from relia.pages.problem_report import ProblemReport
 

@@ -196,7 +196,7 @@ def _by_sampling(
         estimate = replace(estimate, message=f"{estimate.message} {missing}")
     elif explorer.cut_short:
         missing = "Exploration was cut short, so the upper end allows for a missing region."
-        interval = low, min(1.0, _CUT_SHORT * high)
+        interval = low, min(1.0, _CUT_SHORT * _unsampled(explorer.first, designs) * high)
         estimate = replace(estimate, interval=interval, message=f"{estimate.message} {missing}")
     return FailureProbability(
         **vars(estimate),
@@ -204,6 +204,16 @@ def _by_sampling(
         form=designs[0] if designs and not sampler.problem.discrete else explorer.first,
         design_points=tuple(designs),
     )
+
+
+def _unsampled(first: FormResult, designs: list[FormResult]) -> float:
+    """The series modes' probability over that of the design points, if that is more than 1.
+
+    A mode that there were no calls to search counts like the nearest.
+    """
+    nearest = max((design.pf for design in designs), default=0.0)
+    every = sum(np.nan_to_num(mode.pf, nan=nearest) for mode in first.modes if mode.in_series)
+    return max(1.0, every / sum(design.pf for design in designs)) if nearest else 1.0
 
 
 def _form_remark(result: FailureProbability) -> str:

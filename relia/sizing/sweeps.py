@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_VALUES = 10_000
+_VAGUE = 4.0  # an upper end so far above an estimate, which is then not shown without it
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,8 +72,9 @@ class Sweep(Record):
 
     @property
     def pf_before(self) -> Array:
-        """The sampled Pf without the evidence, if there is any."""
-        return np.array([s.update.before.pf if s.update else math.nan for s in self.samplings])
+        """The sampled Pf without the evidence; NaN where its share of the calls was too small."""
+        found = (s.update and s.update.before for s in self.samplings)
+        return np.array([b.pf if b and b.interval[1] < _VAGUE * b.pf else math.nan for b in found])
 
     @property
     def nearest_beta(self) -> Array:

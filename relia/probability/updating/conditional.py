@@ -88,7 +88,9 @@ class Conditional:
             unsought, doubt = 1.0, "A few samples carry all the weight"
         if not unsought:
             return estimate
-        bound = min(pilot.interval[1], high / (1 - unsought) if unsought < 1 else 1.0)
+        bound = min(
+            pilot.interval[1], high * (1 + unsought) / (1 - unsought) if unsought < 1 else 1.0
+        )
         message = f"{estimate.message} {doubt}, so the upper end allows for a missing region."
         return replace(estimate, interval=(low, max(high, bound)), message=message)
 
@@ -143,7 +145,7 @@ class Conditional:
         return replace(
             estimate,
             interval=(low / _UNEVEN_FACTOR, min(1.0, high * _UNEVEN_FACTOR)),
-            message=f"{estimate.message} Their weights are very uneven, so the interval was widened.",
+            message=f"{estimate.message} Their weights are very uneven, so the interval is wider.",
         )
 
     def _counted(self, more: float) -> Estimate:

@@ -16,7 +16,7 @@ _MOST_SAMPLES = (
     300_000  # those that the evidence rules out cost no call, so the calls need not end it
 )
 _LEAST_SHARE = 1e-5  # of the heaviest peak's mass
-_FAINT = 1e-12  # of the largest weight; g need not be known at such a point
+_FAINT = -200.0  # in ln L, or 20 standard deviations; g need not be known at such a point
 
 
 class Weighted(AdaptiveSampling):
@@ -64,7 +64,7 @@ class Weighted(AdaptiveSampling):
         u = mixture.sample(self.sampler.rng, count, stratified=True)
         logs = self.log_factors(u)
         weights = np.exp(logs + mixture.log_weights(u))
-        rows = np.flatnonzero(weights > _FAINT * weights.max())
+        rows = np.flatnonzero((logs > _FAINT) & (weights > 0))
         if self._of_failures and len(rows):
             rows = rows[self.failing(u[rows], weights[rows])]
         self.proposal.learn(mixture, count, u[rows], np.exp(logs[rows]))
