@@ -13,7 +13,8 @@ _COLUMNS = "mean_before", "mean_after", "std_before", "std_after"
 def _moments(problem: Problem, update: Update) -> dict[str, dict[str, list[float]]]:
     rows = {
         name: (law.mean, update.moments[name][0], law.std, update.moments[name][1])
-        for name, law in problem.random.items()
+        for name in problem.scalars
+        if (law := problem.random.get(name))
     }
     return {
         name: dict(zip(_COLUMNS, map(list, zip(*elements, strict=True)), strict=True))
