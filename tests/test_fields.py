@@ -61,6 +61,17 @@ def test_an_arrays_slopes_are_those_of_moving_all_its_elements():
         assert row[f"dbeta_d{key}"] == pytest.approx((ends[1] - ends[0]) / 0.2, rel=0.01)
 
 
+def test_a_correlation_length_can_be_swept_and_solved_for():
+    def beta(length):
+        return 3 / math.sqrt(smooth(40, length).mean())
+
+    problem = Problem({"E": RandomArray(Normal(3, 1), 40, "exp(-(lag/L)^2)"), "L": 15}, "sum(E)")
+    assert relia.sweep(problem, "L", [2, 10, 100]).beta == pytest.approx([*map(beta, (2, 10, 100))])
+    assert relia.solve_for(problem, "L", beta(6)).value == pytest.approx(6, rel=1e-3)
+    slope = relia.analyse(problem, form_only=True).variables()["L"]["dbeta_dmean"]
+    assert slope == pytest.approx((beta(15.01) - beta(14.99)) / 0.02, rel=0.01)
+
+
 @pytest.mark.parametrize("kind", ["pearson", "spearman"])
 def test_samples_have_the_correlations_that_were_asked_for(kind):
     field = RandomArray(Lognormal(1, 0.3), 20, "exp(-lag/L)")

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -82,7 +83,10 @@ def by_constants(
     problem, g, slopes = evaluator.problem, evaluator.problem.limit_state, {}
 
     def rise(changed: Evaluator) -> float:
-        return float(sum(p.rate * (_value(changed, p.mode, p.u) - p.value) for p in probes))
+        carried = partial(changed.problem.mapping.carried, source=problem.mapping)
+        return float(
+            sum(p.rate * (_value(changed, p.mode, carried(p.u)) - p.value) for p in probes)
+        )
 
     for name, value in problem.constants.items() if probes else ():
         if name not in problem.variables:  # an element of a list

@@ -135,6 +135,9 @@ def _conditional_curve(sweep: Any) -> Figure:
     side.set_yticks(special.ndtr(-np.array(betas)), [f"{beta:g}" for beta in betas])
     side.minorticks_off()
     side.grid(visible=False)
+    # The house style turns off the mathematical text of the usual labels.
+    axes.yaxis.set_major_formatter("{x:.0e}")
+    axes.yaxis.set_minor_formatter("{x:.0e}" if ends[1] < 10 * ends[0] else "")
     style.legend_below(figure, axes)
     return figure
 
@@ -209,7 +212,7 @@ def densities(problem: Problem, result: FormResult) -> Figure:
 def array_points(problem: Problem, result: FormResult) -> Figure:
     """The design value of each element of each array, beside its mean and spread."""
     laws, values = by_variable(problem.random), by_variable(result.x)
-    names = [name for name in laws if name not in problem.random][:_MOST_ARRAYS]
+    names = [name for name in values if name in laws and name not in problem.random][:_MOST_ARRAYS]
     figure = Figure(figsize=(7.2, 0.7 + 2.0 * len(names)), layout="constrained")
     for axes, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
         mean, std = np.array([(law.mean, law.std) for law in laws[name]]).T

@@ -127,6 +127,12 @@ class Transform:
         first = linalg.solve_triangular(self.cholesky[:k, :k], alpha[:k], trans="T", lower=True)
         return np.append(first, self._field_axes @ alpha[k:])
 
+    def carried(self, u: Array, source: "Transform") -> Array:
+        """The like point here, of one in a variant whose fields may have other directions."""
+        if (k := self._leading) == len(self._names) or source is self:
+            return u
+        return np.append(u[:k], source._field_axes @ u[k:] @ self._field_axes)
+
     @functools.cached_property
     def _field_axes(self) -> Array:
         """The orthonormal columns nearest to the fields' own; they favour neither end."""

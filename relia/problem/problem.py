@@ -209,7 +209,7 @@ class Problem:
             return self
         same, formula = copy.copy(self), Formula(*ONE_NUMBER, {}, (), is_open=True)
         same.model, same.limit_state = self.limit_state, formula.with_arrays({}, self.inputs)
-        same.first_outputs = dict.fromkeys(ONE_NUMBER, 1.0)
+        same.first_outputs, same.gradient = dict.fromkeys(ONE_NUMBER, 1.0), None
         return same
 
     def without_evidence(self) -> "Problem":

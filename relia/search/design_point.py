@@ -118,7 +118,9 @@ def confirmed(evaluator: Evaluator, design: FormResult) -> FormResult:
     return again if again.converged else witnessed(evaluator, again)
 
 
-def nearer(evaluator: Evaluator, design: FormResult, neighbour: FormResult) -> FormResult:
+def nearer(
+    evaluator: Evaluator, design: FormResult, neighbour: FormResult, of: Problem
+) -> FormResult:
     """`design`, or the point of the region that governed a neighbouring problem if that is nearer.
 
     As a parameter changes, the search from the origin may leave a region that is still the nearest.
@@ -127,10 +129,11 @@ def nearer(evaluator: Evaluator, design: FormResult, neighbour: FormResult) -> F
     if not (neighbour.beta > 0 and g > 0) or design.modes or evaluator.problem.discrete:
         return design
     origin = Point(evaluator, np.zeros_like(design.u)).known(np.zeros_like(design.u), g)
-    start = (design.beta if design.converged else neighbour.beta) * neighbour.alpha
+    alpha = evaluator.problem.mapping.carried(neighbour.alpha, of.mapping)
+    start = (design.beta if design.converged else neighbour.beta) * alpha
     try:
         if design.converged and (
-            design.alpha @ neighbour.alpha > _ELSEWHERE or not evaluator.value(start) < 0
+            design.alpha @ alpha > _ELSEWHERE or not evaluator.value(start) < 0
         ):
             return design
     except BudgetSpent:

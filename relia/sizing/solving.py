@@ -201,6 +201,7 @@ class _Solver:
         self.account, self.parameter, self.target, self.scale = account, parameter, target, scale
         self.before = account.calls
         self.designs: dict[float, FormResult] = {}  # by s
+        self.problems: dict[float, Problem] = {}
         self.systems: dict[float, SystemProbability | None] = {}
         self.samplings: dict[float, FailureProbability] = {}
         self.reached: dict[float, float] = {}  # β by s
@@ -223,14 +224,14 @@ class _Solver:
         if design is None or not design.converged or not design.beta:
             return None
         u = design.u + (self.target - self.index(s)) * design.alpha
-        slope = abs(design.history[0].g / design.history[-1].beta)
+        slope, source = abs(design.history[0].g / design.history[-1].beta), self.problems[s].mapping
 
         def height(at: float, of_mode: bool) -> float:
             try:
                 evaluator = Evaluator(self.problem_at(at), self.account)
                 if of_mode and len(modes := governing_modes(evaluator, design)) == 1:
                     evaluator = evaluator.of(evaluator.problem.with_mode(modes[0]))
-                gap = evaluator.value(u) / slope
+                gap = evaluator.value(evaluator.problem.mapping.carried(u, source)) / slope
             except ProblemError:
                 return math.nan
             return 0.0 if abs(gap) < _ON_RAY * max(_TOLERANCE, abs(self.miss(s))) else gap
@@ -297,7 +298,7 @@ class _Solver:
             below = [at for at in self.designs if at < s]
             above = [at for at in self.designs if at > s]
             for at in (*sorted(below)[-1:], *sorted(above)[:1]):
-                design = nearer(evaluator, design, self.designs[at])
+                design = nearer(evaluator, design, self.designs[at], self.problems[at])
         except ProblemError as error:
             if s == self.scale.start and self.scale.value(s) == self.parameter.value:
                 raise
@@ -308,7 +309,7 @@ class _Solver:
         if math.isnan(index_of(design)):
             self.trouble = design.message
         self.designs[s] = replace(design, calls=self.account.calls - before)
-        self.systems[s] = first_order(evaluator, design)
+        self.problems[s], self.systems[s] = evaluator.problem, first_order(evaluator, design)
 
     def unreached(self, advice: str) -> Unreached:
         name, value = self.parameter.name, self.scale.value

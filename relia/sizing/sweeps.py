@@ -217,7 +217,7 @@ def swept(
     neighbours = [(k, k - 1) for k in range(1, len(forms))]
     for k, other in [*neighbours, *((other, k) for k, other in reversed(neighbours))]:
         with at(k) as evaluator:
-            forms[k] = nearer(evaluator, forms[k], forms[other])
+            forms[k] = nearer(evaluator, forms[k], forms[other], evaluators[other].problem)
     systems = tuple(map(first_order, evaluators, forms))
     samplings = [_unsampled(design) for design in forms] if sampled else []
     for k in (k for k in range(len(samplings)) if forms[k].status is not Status.MODEL_ERROR):

@@ -58,7 +58,7 @@ def study_of(
     account.is_tolerant = is_small or (on_nan != "error" and bool(problem.model or problem.timeout))
     account.is_open = True
     if problem.evidence and not problem.model:
-        is_small = is_small and account.budget <= _MOST_WITH_EVIDENCE and not problem.gradient
+        is_small = is_small and account.budget <= _MOST_WITH_EVIDENCE
     if is_small and (
         problem.model or problem.evidence or inherits(problem, account, seed, *question)
     ):
@@ -163,7 +163,7 @@ class Study:
         count = max(1, int(_SCOUTING * self.account.budget) // max(1, len(others)))
         rng = np.random.default_rng(self.seed)
         for other in others:
-            u = first_design(rng, count, problem.dimension)
+            u = first_design(rng, count, other.dimension)
             self.true(other).values(u[: int(min(count, self.account.left))])
 
     def checked(
