@@ -20,7 +20,7 @@ from benchmarks import (
     search_figure,
     surrogate_parts,
 )
-from benchmarks.evidence import conditional_table
+from benchmarks.evidence import conditional_table, scaling_table
 from benchmarks.outputs import tables
 from relia.compendium.comparison_plots import performance_profile
 from relia.paths import ROOT
@@ -86,6 +86,7 @@ def outputs(pool: Executor) -> None:
 
 def standing(pool: Executor) -> None:
     write("standing", conditional_table(pool).markdown())
+    write("array-scaling", scaling_table(pool).markdown())
 
 
 _PARTS = timed, unseen, mechanisms, sampling, surrogate, outputs, standing
