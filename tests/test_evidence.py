@@ -198,6 +198,12 @@ def test_a_model_may_serve_the_evidence_alone(tmp_path, budget):
     assert 0 < model.runs <= budget
 
 
+def test_too_few_calls_are_not_taken_for_impossible_evidence():
+    problem = inspected("margin", model=counted_model(), measurements=read("strain[1]", 1.1, 0.1))
+    with pytest.raises(relia.ProblemError, match="takes at least 60 calls"):
+        relia.failure_probability(problem, max_calls=10)
+
+
 def test_a_callable_keeps_the_files_definitions_for_its_evidence(tmp_path):
     path = written(tmp_path, 'given = "twice > 22"', '[definitions]\ntwice = "2*R"')
     found = relia.failure_probability(relia.load(path, model=lambda R, S: R - S), max_calls=100)

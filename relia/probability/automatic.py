@@ -130,7 +130,7 @@ def _updated(
     else:
         conditional = Conditional(sampler, posterior, target_cov)
         estimate = conditional.estimate(first or prior.form, prior.design_points)
-    is_reached = estimate.cov <= target_cov
+    is_reached = estimate.cov <= target_cov and _is_narrow(estimate, target_cov)
     outcome = f"{'Reached' if is_reached else 'Did not reach'} the target c.o.v. of {target_cov:g}."
     outcome += " A larger max_calls would help." * (not is_reached and account.left < LEAST_CALLS)
     estimate = replace(
@@ -190,7 +190,7 @@ def _by_sampling(
     estimate, explorer, designs = sampling.run(first), sampling.explorer, sampling.design_points()
     # A run that ends on its budget may have a small c.o.v. only because it has seen so little.
     low, high = estimate.interval
-    is_narrow = high - low <= _WIDEST_INTERVAL * target_cov * estimate.pf
+    is_narrow = _is_narrow(estimate, target_cov)
     if explorer.cut_short and explorer.has_found_its_fill:
         missing = "Exploration stopped at its limit of design points, so a region may be missing."
         estimate = replace(estimate, message=f"{estimate.message} {missing}")
@@ -204,6 +204,11 @@ def _by_sampling(
         form=designs[0] if designs and not sampler.problem.discrete else explorer.first,
         design_points=tuple(designs),
     )
+
+
+def _is_narrow(estimate: Estimate, target_cov: float) -> bool:
+    low, high = estimate.interval
+    return high - low <= _WIDEST_INTERVAL * target_cov * estimate.pf
 
 
 def _unsampled(first: FormResult, designs: list[FormResult]) -> float:

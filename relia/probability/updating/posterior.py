@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special, stats
 
-from relia.errors import ModelError, listed
+from relia.errors import ModelError, ProblemError, listed
 from relia.joint.arrays import span_of
 from relia.probability.mixture import Gaussian
 from relia.probability.sampler import Sampler
@@ -20,6 +20,7 @@ _DOUBTFUL, _WILD = 1e-4, 1e-15
 _SCATTERED, _SCATTER_SHARE = 3_000, 0.05  # points to start from, and of the calls if they cost any
 _STARTS, _PATIENCE, _SEARCH_SHARE = 40, 12, 0.25
 _FREE_SAMPLES, _MOST_KEPT = 10_000, 5_000  # the first gives the spreads to about 1%
+_LEAST_GRADIENTS = 20  # calls for fewer could not tell a hard search from impossible evidence
 _WARM_UP_ROUNDS = 6
 _MOST_NAMED = 30  # observations, each of which is tried alone to find the one at fault
 _UNDEFINED = 1e-3  # a share of the variables' values that is worth a warning
@@ -34,6 +35,11 @@ class Posterior:
 
     def __init__(self, sampler: Sampler, likelihood: Likelihood, target_cov: float) -> None:
         self._sampler, self.likelihood, problem = sampler, likelihood, sampler.problem
+        if likelihood.left < (least := _LEAST_GRADIENTS * (likelihood.directions.sum() + 1)):
+            raise ProblemError(
+                f"evidence that reads the model's outputs takes at least {least:,} calls of its "
+                f"own here, but max_calls leaves it {likelihood.left:,}"
+            )
         self.peaks, undefined = peaks_of(likelihood, sampler.rng)
         self.warnings = self._warnings(undefined)
         self.log_scale = float(self.peaks[0].u @ self.peaks[0].u) / 2 - self.peaks[0].cost
