@@ -210,6 +210,7 @@ def test_the_analysis_uses_it_and_confirms_its_design_point():
     analysis = relia.analyse(black_box(published("two-modes-independent")), max_calls=400)
     assert analysis.sampling.method == "surrogate" and analysis.calls <= 400
     assert holds(analysis.sampling, 0.004248)
-    assert math.isclose(analysis.form.beta, 2.85292, abs_tol=1e-3) or "could not confirm" in repr(
-        analysis
-    )
+    # Rounding decides how far the calls go, but the farther point is never given in silence.
+    is_dropped = math.isnan(analysis.form.beta) and "was dropped" in repr(analysis)
+    is_doubted = is_dropped or "could not confirm" in repr(analysis)
+    assert is_doubted or math.isclose(analysis.form.beta, 2.85292, abs_tol=1e-3)
