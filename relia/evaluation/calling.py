@@ -11,7 +11,7 @@ import numpy as np
 
 from relia.errors import ModelError, describe_point, listed, shorten
 from relia.evaluation.timeouts import Unfinished, within
-from relia.expressions.arrays import element_name
+from relia.expressions.arrays import by_array, element_name
 from relia.expressions.formula import Formula
 from relia.expressions.parser import canonical
 from relia.records import Array, Mask
@@ -187,7 +187,7 @@ def given_slopes(
     given = _call("gradient", gradient, point)
     with contextlib.suppress(*_NO_NUMBERS):
         if isinstance(given, Mapping) or text_labels(given):
-            given = [given[name] for name in dict.fromkeys(n.partition("[")[0] for n in names)]
+            given = [given[name] for name in by_array(names)]
             given = [one for part in given for one in (part if np.ndim(part) else [part])]
         return _numbers(given).reshape(len(names))
     raise ModelError(
@@ -207,11 +207,7 @@ def text_labels(given: Any) -> list[list[str]]:
 
 @functools.lru_cache(maxsize=16)
 def _arrays_among(names: tuple[str, ...]) -> dict[str, list[str]]:
-    arrays: dict[str, list[str]] = {}
-    for name in names:
-        if "[" in name:
-            arrays.setdefault(name.partition("[")[0], []).append(name)
-    return arrays
+    return {name: own for name, own in by_array(names).items() if own != [name]}
 
 
 def _gathered(function: Callable[..., Any], named: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relia.evaluation.calling import ONE_NUMBER
+from relia.expressions.arrays import array_name
 from relia.records import Array
 
 _ROUNDING = 1e-9  # of g's size: more than another processor changes, less than an edit does
@@ -19,7 +20,7 @@ def one_number(columns: tuple[str, ...], stored: Array) -> Callable[[Array], Arr
     if columns == ONE_NUMBER:
         return lambda outputs: outputs[:, 0]
     # An array has one size, since an element that is zero in theory is all rounding.
-    names, array = np.unique([c.partition("[")[0] for c in columns], return_inverse=True)
+    names, array = np.unique([array_name(c) for c in columns], return_inverse=True)
     sizes = np.zeros(len(names))
     np.maximum.at(sizes, array, np.abs(np.nan_to_num(stored, posinf=0, neginf=0)).mean(axis=0))
     weights = np.sqrt(np.arange(2, len(columns) + 2))  # unequal, so that changes do not cancel

@@ -6,7 +6,7 @@ under a min or max are modes, like any other arguments.
 
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,6 +32,19 @@ Value = Program | Elements
 
 def element_name(name: str, index: int) -> str:
     return f"{name}[{index + 1}]"
+
+
+def array_name(name: str) -> str:
+    """That of an element's array; any other name stays as it is."""
+    return name.partition("[")[0]
+
+
+def by_array(names: Iterable[str]) -> dict[str, list[str]]:
+    """The elements of each array together, and each other name alone."""
+    grouped: dict[str, list[str]] = {}
+    for name in names:
+        grouped.setdefault(array_name(name), []).append(name)
+    return grouped
 
 
 def written_out(

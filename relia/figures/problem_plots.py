@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import special
 
+from relia.expressions.arrays import array_name, by_array
 from relia.expressions.formula import Formula
 from relia.figures import style
 from relia.figures.plots import draw_surface, histories, sections
@@ -162,7 +163,7 @@ def densities(problem: Problem, result: FormResult) -> Figure:
     An array is shown by its most important element.
     """
     importance = result.importance if result.converged else dict.fromkeys(problem.names, 0.0)
-    arrays = by_variable({name: name for name in problem.names}).values()
+    arrays = by_array(problem.names).values()
     leading = (max(elements, key=importance.__getitem__) for elements in arrays)
     shown = sorted(leading, key=lambda name: -importance[name])[:_MOST_DENSITIES]
     labels = {name: _short(problem, name) for name in problem.names if name in shown}
@@ -243,7 +244,7 @@ def _plane_of(path: Array) -> Array:
 
 def _short(problem: Problem, name: str) -> str:
     if not style.drawable(name):  # its place in the tables says more than empty boxes
-        return f"variable {list(problem.variables).index(name.partition('[')[0]) + 1}"
+        return f"variable {list(problem.variables).index(array_name(name)) + 1}"
     return _shortened(name)
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from relia.errors import ProblemError, finite, shorten, whole
-from relia.expressions.arrays import element_name
+from relia.expressions.arrays import by_array, element_name
 from relia.expressions.formula import Formula
 from relia.laws.law import Distribution
 from relia.laws.scipy_laws import from_scipy
@@ -99,10 +99,7 @@ def constants_of(scalars: Mapping[str, Distribution | float]) -> dict[str, float
 
 def by_variable(values: Mapping[str, Value]) -> dict[str, list[Value]]:
     """The values of each array's elements together, and each other variable's alone."""
-    gathered: dict[str, list[Value]] = {}
-    for name, value in values.items():
-        gathered.setdefault(name.partition("[")[0], []).append(value)
-    return gathered
+    return {name: [values[one] for one in own] for name, own in by_array(values).items()}
 
 
 def span_of(values: list[float], spec: str) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from relia.errors import ProblemError, listed
+from relia.expressions.arrays import array_name
 from relia.records import Array
 
 _LOST_VARIANCE = 1e-8  # of the whole; even the differences of neighbours keep theirs
@@ -31,7 +32,7 @@ def field_rows(normal: Array, leading: Array, names: list[str]) -> tuple[Array, 
     rows = np.hstack(blocks)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)  # each law stays exactly as it was given
     changes = np.abs(np.hstack([rows[:, :k] @ leading.T, rows @ rows.T]) - normal[k:]).max(axis=1)
-    changed = [names[k + i].partition("[")[0] for i in np.flatnonzero(changes > _UNNOTICED)]
+    changed = [array_name(names[k + i]) for i in np.flatnonzero(changes > _UNNOTICED)]
     fields, most = listed([*dict.fromkeys(changed)]), changes.max()
     if most > _MOST_CHANGE:
         raise ProblemError(

@@ -4,13 +4,13 @@ With other variables this is Rosenblatt's transform: x_i = F⁻¹(Φ(z_i) | the 
 """
 
 import graphlib
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from relia.errors import ProblemError, describe_point, shorten
+from relia.expressions.arrays import by_array
 from relia.expressions.formula import Formula
 from relia.laws.given import in_variable
 from relia.laws.law import Distribution
@@ -53,8 +53,8 @@ def bound_laws(
     """The random scalars, with expressions of constants worked out and the rest conditional."""
     constants = {name: v for name, v in scalars.items() if isinstance(v, float)}
     laws = {name: v for name, v in scalars.items() if isinstance(v, Distribution)}
-    for name, same in itertools.groupby(list(laws), lambda name: name.partition("[")[0]):
-        elements, formulas = list(same), {}
+    for name, elements in by_array(laws).items():
+        formulas = {}
         for key, text in (law := laws[elements[0]]).expressions.items():
             where = f"variables.{name}.{key}"
             formulas[key] = Formula(text, definitions, variables, where, may_be_array=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 from relia.errors import ProblemError, shorten, unknown
 from relia.evaluation.calling import ONE_NUMBER
+from relia.expressions.arrays import array_name, by_array
 from relia.expressions.evidence import Evidence
 from relia.expressions.formula import Formula
 
@@ -45,7 +46,7 @@ def over_columns(
     inputs: Collection[str],
 ) -> tuple[Formula, Evidence, str]:
     """Both in the model's columns, such as stress[3], and a warning if g was set aside."""
-    warning, names = "", dict.fromkeys(column.partition("[")[0] for column in columns)
+    warning, names = "", by_array(columns)
     if columns == ONE_NUMBER and {*formula.outputs, *evidence.outputs} != {*columns}:
         warning = (
             "The model returned one number, so that is the limit state, and "
@@ -61,5 +62,5 @@ def over_columns(
         for name in reader.outputs:
             if name not in names and name not in columns:
                 raise ProblemError(f"{key}: {unknown('name', name, [*names, *variables])}")
-    lengths = Counter(column.partition("[")[0] for column in columns if column not in names)
+    lengths = Counter(array_name(column) for column in columns if column not in names)
     return formula.with_arrays(lengths, inputs), evidence.with_arrays(lengths, inputs), warning

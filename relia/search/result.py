@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from relia.errors import listed
+from relia.expressions.arrays import array_name
 from relia.expressions.formula import Formula
 from relia.joint.arrays import by_variable, span_of
 from relia.problem.evaluator import Evaluator
@@ -164,7 +165,7 @@ def importance_of(problem: Problem, alpha: Array) -> dict[str, float]:
     gamma = problem.mapping.loadings(alpha)
     if isinstance(problem.limit_state, Formula):
         used = problem.mapping.with_ancestors(problem.limit_state.variables)
-        used = {name.partition("[")[0] for name in used}  # an element draws in all of its field
-        gamma[[name.partition("[")[0] not in used for name in problem.names]] = 0.0
+        used = {array_name(name) for name in used}  # an element draws in all of its field
+        gamma[[array_name(name) not in used for name in problem.names]] = 0.0
     shares = dict(zip(problem.names, (gamma**2 / (gamma @ gamma or 1.0)).tolist(), strict=True))
     return {name: shares.get(name, 0.0) for name in problem.scalars}

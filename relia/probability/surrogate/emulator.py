@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from relia.evaluation.store import Store
+from relia.expressions.arrays import by_array
 from relia.probability.surrogate.features import blocks_of, trend_terms
 from relia.probability.surrogate.mode_model import CAUTION, REFIT_GROWTH, spread_over
 from relia.probability.surrogate.process import (
@@ -175,8 +176,5 @@ def _axes_of(problem: Problem) -> Array | None:
 
 
 def _grouped(columns: list[str]) -> Iterator[list[str]]:
-    arrays: dict[str, list[str]] = {}
-    for column in columns:
-        arrays.setdefault(column.partition("[")[0], []).append(column)
-    for elements in arrays.values():
+    for elements in by_array(columns).values():
         yield from [elements] if len(elements) > _LONG else ([one] for one in elements)
