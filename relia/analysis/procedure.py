@@ -72,7 +72,6 @@ def analyse(
         raise ProblemError("give one of sampled and form_only, not both")
     if problem.evidence and form_only and (solve_for or sweep):
         raise ProblemError("with evidence, solving and sweeps take sampling; leave out form_only")
-    sampled = sampled or bool(problem.evidence and (solve_for or sweep))
     plan = Plan(method, form_only, seed, on_nan, solve_for, bounds, sweep, sampled)
     with account.showing(progress):
         analysis = _analysed(account, problem, plan, sampled)

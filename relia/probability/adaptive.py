@@ -14,7 +14,7 @@ from relia.probability.mixture import fit, form_shares
 from relia.probability.monte_carlo import count_failures
 from relia.probability.proposal import Proposal
 from relia.probability.sampler import RunningMean, Sampler
-from relia.probability.subset import last_level
+from relia.probability.subset import CHAIN_REDUNDANCY, last_level
 from relia.records import Array, Mask
 from relia.search.explore import Explorer
 from relia.search.result import FormResult
@@ -35,7 +35,6 @@ _LEAST_SAMPLES = 450  # a variance from fewer is too often far too low
 _MOST_BAND_TESTS, _LEAST_BAND_BUDGET = 3, 2_000  # a band takes about ten calls a sample
 _SUBSET_SAMPLES, _LEAST_SUBSET_SAMPLES = 400, 20  # a level: enough to find a region, not its Pf
 _SUBSET_SHARE, _SUBSET_LEVELS = 0.15, 20  # kept at each level; 20 such levels reach 1e-16
-_CHAIN_REDUNDANCY = 4  # a Markov chain's samples are worth about a quarter as many independent ones
 
 
 class AdaptiveSampling:
@@ -128,7 +127,7 @@ class AdaptiveSampling:
         failures = last.u[last.g <= 0]
         if len(failures):
             centre = failures.mean(axis=0)
-            shape = fit(failures, np.ones(len(failures)), len(failures) / _CHAIN_REDUNDANCY, centre)
+            shape = fit(failures, np.ones(len(failures)), len(failures) / CHAIN_REDUNDANCY, centre)
             self.proposal.add(centre, 1.0, shape)
 
     def warm_up(self, rounds: int) -> None:

@@ -11,6 +11,7 @@ from relia.probability.sampler import Sampler
 from relia.problem.problem import Problem
 from relia.records import Array
 
+CHAIN_REDUNDANCY = 4  # a Markov chain's samples are worth about a quarter as many independent ones
 _ACCEPTANCE = 0.44
 _LEAST_PROBABILITY = 1e-40
 

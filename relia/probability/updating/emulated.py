@@ -101,8 +101,9 @@ def _round(
 
 def _surprises(study: Study, problem: Problem, found: Conditional, count: int) -> int:
     """One number may hide a mode. These are the unforeseen failures far out in the posterior."""
-    u = found.regions.far_points()
-    u = u[Evaluator(found.sampler.problem).values(u) > 0][:count] if count and len(u) else u[:0]
+    if not count or not len(u := found.regions.far_points()):
+        return 0
+    u = u[Evaluator(found.sampler.problem).values(u) > 0][:count]
     return int(np.count_nonzero(study.true(problem).values(u) <= 0)) if len(u) else 0
 
 

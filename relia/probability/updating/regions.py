@@ -14,7 +14,7 @@ from scipy import special
 from relia.expressions.formula import Formula
 from relia.probability.mixture import Gaussian, Mixture
 from relia.probability.sampler import Sampler
-from relia.probability.subset import last_level
+from relia.probability.subset import CHAIN_REDUNDANCY, last_level
 from relia.probability.updating.peaks import COARSE_STEP, Part, Peak, peak_from
 from relia.probability.updating.posterior import Posterior, are_one
 from relia.probability.updating.ridges import law_at
@@ -31,7 +31,6 @@ _SOUGHT_SHARE, _FARTHEST = 0.05, 6.0  # of the nearest peak's probability, and i
 _EXPLAINED = 0.75  # of the way to a known peak's plane
 _BOUND_QUANTILE = 0.98  # of the posterior's weights; the subset only has to find a region
 _STRAY_SHARE = 0.3  # its first weight in the mixture, until samples tell more
-_CHAIN_REDUNDANCY = 4  # a Markov chain's samples are worth about a quarter as many independent ones
 _BOUND_SAMPLES = 50
 
 
@@ -121,7 +120,7 @@ class Regions:
 
     def _add_strays(self, origin: Peak, u: Array) -> None:
         """A region at their mean, less its noise where g does not depend on it."""
-        directions, worth = self.sampler.problem.directions(), len(u) / _CHAIN_REDUNDANCY
+        directions, worth = self.sampler.problem.directions(), len(u) / CHAIN_REDUNDANCY
         anchor = u.mean(axis=0)
         anchor *= directions | origin.slopes.any(axis=0) | (np.abs(anchor) > 3 / math.sqrt(worth))
         law = law_at(

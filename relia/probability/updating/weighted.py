@@ -12,9 +12,7 @@ from relia.probability.updating.peaks import Peak
 from relia.probability.updating.ridges import law_at
 from relia.records import Array, Mask
 
-_MOST_SAMPLES = (
-    300_000  # those that the evidence rules out cost no call, so the calls need not end it
-)
+_MOST_SAMPLES = 300_000  # those that the evidence rules out cost no call, so calls do not end it
 _LEAST_SHARE = 1e-5  # of the heaviest peak's mass
 _FAINT = -200.0  # in ln L, or 20 standard deviations; g need not be known at such a point
 

@@ -8,6 +8,7 @@ ln x. A gradient there costs k differences, and one more in a random direction a
 from collections.abc import Callable
 
 import numpy as np
+from scipy import linalg
 
 from relia.joint.transforms import Transform
 from relia.records import Array, Mask
@@ -35,7 +36,7 @@ class Subspace:
         gradient = self._within_active(spans, derivatives) + self._of_inactive(derivatives)
         in_z = gradient
         if self._is_turned and np.isfinite(gradient).all():
-            in_z = self._mapping.solve(gradient, transposed=True)
+            in_z = linalg.solve_triangular(self._mapping.cholesky, gradient, trans="T", lower=True)
         for seen, rate, span in zip(self._seen, rates, spans, strict=True):
             if norm(gradient - (span @ gradient) @ span) > _NEGLIGIBLE * norm(gradient):
                 seen.append(in_z / rate)
