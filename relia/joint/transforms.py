@@ -18,13 +18,14 @@ from typing import Any
 import numpy as np
 import scipy
 from numpy.polynomial import polynomial
-from scipy import linalg, optimize, special
+from scipy import linalg, special
 from scipy.linalg import lapack
 
 from relia.errors import ProblemError, listed, unknown
 from relia.joint.definite import failing_size, mended
 from relia.joint.fields import field_rows
 from relia.joint.hermite import ORDERS, hermite_series
+from relia.joint.pairs import nataf_correlation, third_moment_correlation
 from relia.laws.common import Normal
 from relia.laws.conditional import Conditional, in_order
 from relia.laws.discrete import Discrete
@@ -252,8 +253,8 @@ class Transform:
             if first is second and rho > 1 - _SERIES_ERROR:
                 return rho
             if isinstance(first, Moments) and isinstance(second, Moments):
-                return _third_moment_correlation(first, second, rho)
-            return _nataf_correlation(self._series(i) * self._series(j), rho)
+                return third_moment_correlation(first, second, rho)
+            return nataf_correlation(self._series(i) * self._series(j), rho)
         except ProblemError as error:
             raise ProblemError(f"correlation of {names[i]} and {names[j]}: {error}") from None
 
@@ -345,36 +346,3 @@ def _check_correlatable(laws: Mapping[str, Distribution]) -> None:
             raise ProblemError(
                 f"{name} is discrete; let the other's parameters depend on it instead"
             )
-
-
-def _third_moment_correlation(first: Moments, second: Moments, rho: float) -> float:
-    """Dawod and Fadam's Eq. 2.19, rationalised so that it holds at c = 0 too."""
-    linear, quadratic = first.b * second.b, 2 * first.c * second.c
-    _attaining_bracket(np.array([0, linear, quadratic]), rho)
-    return 2 * rho / (linear + math.sqrt(max(0.0, linear**2 + 4 * quadratic * rho)))
-
-
-def _nataf_correlation(coefficients: Array, rho: float) -> float:
-    """Solve ρ = Σ a_k b_k ρ_z^k, Mehler's expansion of the Nataf integral."""
-    low, high = _attaining_bracket(coefficients, rho)
-    powers = np.arange(len(coefficients))
-    return float(optimize.brentq(lambda r: coefficients @ r**powers - rho, low, high, xtol=1e-14))
-
-
-def _attaining_bracket(coefficients: Array, rho: float) -> tuple[float, float]:
-    """The ρ_z of least and greatest ρ. Only a quadratic marginal moves them away from ±1."""
-    grid, powers = _grid()
-    reach = powers[:, : len(coefficients)] @ coefficients
-    low, high = reach[:201].argmin(), 200 + reach[200:].argmax()
-    if not reach[low] < rho < reach[high]:
-        raise ProblemError(
-            f"{rho:g} is not attainable with these distributions; "
-            f"the attainable range is {reach[low]:.4f} to {reach[high]:.4f}"
-        )
-    return grid[low], grid[high]
-
-
-@functools.cache
-def _grid() -> tuple[Array, Array]:
-    grid = np.linspace(-1, 1, 401)
-    return grid, grid[:, None] ** ORDERS
