@@ -198,6 +198,6 @@ def test_the_counts_have_a_limit_in_all():
 
 
 def test_modes_that_the_calls_did_not_reach_widen_the_interval():
-    problem = Problem({"S": RandomArray(Normal(0, 1), 300)}, "5 - max(S)")
-    low, high = relia.failure_probability(problem, max_calls=4_100).interval
-    assert low < 300 * stats.norm.cdf(-5) < high
+    problem = Problem({"R": Normal(5, 0.01), "S": RandomArray(Normal(0, 1), 400)}, "R - max(S)")
+    low, high = relia.failure_probability(problem, max_calls=5_000).interval
+    assert low < 400 * stats.norm.cdf(-5) < high
